@@ -1,0 +1,1 @@
+"""What comes in: images, labels, tissues, leads and the phantom."""

@@ -1,0 +1,1 @@
+"""Axons: paths, membrane models, waveforms and thresholds."""

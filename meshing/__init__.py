@@ -1,0 +1,1 @@
+"""Shapes: the anatomy, the leads and the volume mesh."""

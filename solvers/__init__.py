@@ -1,0 +1,1 @@
+"""Fields: the finite-element problem, the lead field and programs as circuits."""
