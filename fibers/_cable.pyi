@@ -1,0 +1,22 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def paths() -> tuple[str, ...]: ...
+
+# The arrays are C-contiguous, with the shapes in kernel/job.h. An empty `ceiling` or `traces` stands for none.
+def run(
+    path: str,
+    model: str,
+    nodes: int,
+    coefficients: NDArray[np.float32],
+    rest: NDArray[np.float32],
+    parameters: NDArray[np.float32],
+    steps: NDArray[np.float32],
+    stimulus_steps: int,
+    drive: NDArray[np.float32],
+    ceiling: NDArray[np.float32],
+    tolerance: float,
+    queue: NDArray[np.int64],
+    results: NDArray[np.float32],
+    traces: NDArray[np.float32],
+) -> None: ...

@@ -1,0 +1,50 @@
+/* The pieces from which membrane models are written. */
+#pragma once
+
+#include "lanes.h"
+
+static const float LOG2_E = 1.44269504f;
+
+/* Rates are held at their values beyond this potential, where their exponentials would overflow. */
+static const float RATE_RANGE_MV = 400.0f;
+
+/* The channels' current density, linear in V about the present potential: conductance V - source. */
+typedef struct {
+    vec conductance, source;
+} Current;
+
+/* Advances a node's gates by dt at the potential v, and gives the current through the new gates. */
+typedef Current Membrane(vec v, vec *gates, vec dt, const float *parameters);
+
+/* -(v + offset)/slope in powers of two. Never exactly 0, where a linoid is 0/0. */
+INLINE vec exponent(vec v, float offset, float slope) { return (v + offset) * (-LOG2_E / slope) + 1e-20f; }
+
+/* scale x/(1 - exp(-x/|slope|)), where x = v + offset, negated if the slope is negative. For |slope| > 7 mV. */
+INLINE vec linoid(float scale, vec v, float offset, float slope)
+{
+    vec y = exponent(v, offset, slope);
+    return scale * __builtin_fabsf(slope) / LOG2_E * y / exp2_minus_one(y);
+}
+
+/* The same for any slope. */
+INLINE vec steep_linoid(float scale, vec v, float offset, float slope)
+{
+    vec y = exponent(v, offset, slope);
+    return scale * __builtin_fabsf(slope) / LOG2_E * y / exp2_minus_one(clamp(y, 100.0f));
+}
+
+/* scale/(1 + exp(-(v + offset)/slope)), for |slope| > 7 mV. */
+INLINE vec sigmoid(float scale, vec v, float offset, float slope)
+{
+    return scale / (2.0f + exp2_minus_one(exponent(v, offset, slope)));
+}
+
+/* dy/dt = alpha (1 - y) - beta y over dt. With z = (alpha + beta) dt, exp(-z) is taken as 1/(1 + z + z^2/2 + z^3/6),
+ * which is of third order and keeps y within [0, 1] at any step. */
+INLINE vec relax(vec y, vec alpha, vec beta, vec dt)
+{
+    vec rate = alpha + beta;
+    vec z = rate * dt;
+    vec span = dt * (1.0f + z * (0.5f + z * (1.0f / 6)));
+    return (y + alpha * span) / (1.0f + rate * span);
+}

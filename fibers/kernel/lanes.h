@@ -1,0 +1,59 @@
+/* Arithmetic on LANES floats at once, one fiber to a lane. No operation mixes lanes. */
+#pragma once
+
+#include <stdint.h>
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+
+typedef float vec __attribute__((vector_size(4 * LANES)));
+typedef uint32_t bits __attribute__((vector_size(4 * LANES)));
+
+INLINE vec splat(float x) { return x - (vec){0}; }
+
+/* C has no vector minimum, and a compare and blend costs several instructions. */
+#if LANES == 16 && defined(__AVX512F__)
+INLINE vec lesser(vec a, vec b) { return _mm512_min_ps(a, b); }
+INLINE vec greater(vec a, vec b) { return _mm512_max_ps(a, b); }
+#elif LANES == 8 && defined(__AVX2__)
+INLINE vec lesser(vec a, vec b) { return _mm256_min_ps(a, b); }
+INLINE vec greater(vec a, vec b) { return _mm256_max_ps(a, b); }
+#elif LANES == 4 && defined(__x86_64__)
+INLINE vec lesser(vec a, vec b) { return _mm_min_ps(a, b); }
+INLINE vec greater(vec a, vec b) { return _mm_max_ps(a, b); }
+#else
+INLINE vec choose(bits mask, vec yes, vec no) { return (vec)((mask & (bits)yes) | (~mask & (bits)no)); }
+INLINE vec lesser(vec a, vec b) { return choose((bits)(a < b), a, b); }
+INLINE vec greater(vec a, vec b) { return choose((bits)(a > b), a, b); }
+#endif
+
+INLINE vec clamp(vec x, float bound) { return lesser(greater(x, splat(-bound)), splat(bound)); }
+
+/* 2^y - 1 for |y| < 126, to a relative 2e-5 even near y = 0. With y = n + r, it is 2^n r q(r) + (2^n - 1),
+ * where q interpolates (2^r - 1)/r at the four Chebyshev points of [-1/2, 1/2]. */
+INLINE vec exp2_minus_one(vec y)
+{
+    const float rounder = 0x1.8p23f + 127; /* adding it leaves n + 127, the exponent of 2^n, in the low bits */
+    vec rounded = y + rounder;
+    vec r = y - (rounded - rounder);
+    vec power = (vec)((bits)rounded << 23);
+    vec q = 0.69313673f + r * (0.24022530f + r * (0.05583828f + r * 0.00965671f));
+    return (power * r) * q + (power - 1.0f);
+}
+
+/* Denormals arise where a gate closes, and cost a hundred cycles each on some processors. */
+#if defined(__x86_64__)
+static inline unsigned flush_denormals(void)
+{
+    unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | 0x8040); /* flush-to-zero and denormals-are-zero */
+    return mode;
+}
+static inline void restore_denormals(unsigned mode) { _mm_setcsr(mode); }
+#else
+static inline unsigned flush_denormals(void) { return 0; }
+static inline void restore_denormals(unsigned mode) { (void)mode; }
+#endif

@@ -1,0 +1,10 @@
+/* Sixteen lanes with AVX-512. */
+#include "job.h"
+
+#if HAS_X86_PATHS
+#pragma GCC target("avx512f,fma")
+#define LANES 16
+#include "runner.h"
+
+Status run_avx512(const Job *job) { return run_job(job); }
+#endif

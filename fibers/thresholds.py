@@ -1,0 +1,112 @@
+"""The weakest stimulus that sends a spike along each fiber."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from cordfield.data.arrays import Bools, Floats, Ints
+from cordfield.data.errors import InputError
+from cordfield.fibers.axons import Axon
+from cordfield.fibers.point_source import point_source_potentials
+from cordfield.fibers.ranges import require_range
+from cordfield.fibers.simulation import EXCITED, FIRED, checked_potentials, simulate
+from cordfield.fibers.stepping import make_schedule
+from cordfield.fibers.waveforms import Waveform
+
+DEFAULT_TOLERANCE = 1e-3
+_TAIL_MS = 2.0  # the longest wait for a spike after the waveform
+_NOMINAL_THRESHOLD_MV = 20.0
+_CEILING = 100.0  # times the first guess: volts across a membrane, which no model describes
+_GUESSES_PER_OCTAVE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds:
+    """Each (fibers,)."""
+
+    amplitude: Floats  # inf where no spike travels up to the limit
+    start_node: Ints  # of the spike just above threshold; -1 where there is none
+    at_end: Bools  # the spike starts at the first or last node
+    blocked: Bools  # a node spikes below the limit, but no spike travels
+
+
+def find_thresholds(
+    axon: Axon,
+    potentials: Floats,
+    waveform: Waveform,
+    *,
+    limit: float,
+    tolerance: float = DEFAULT_TOLERANCE,
+    step_scale: float = 1.0,
+    threads: int | None = None,
+    path: str | None = None,
+) -> Thresholds:
+    """The lowest amplitude up to `limit` at which each fiber fires, within a relative `tolerance`.
+
+    `potentials` is (fibers, P), in mV per unit amplitude at `axon.sample_positions(nodes)`. `step_scale` multiplies
+    the time steps, and `path` names one of `simulation.vector_paths()`.
+    """
+    potentials = checked_potentials(potentials, dimensions=2)
+    if not limit > 0:
+        raise InputError(f"limit = {limit} is not positive; give the largest amplitude to try.")
+    require_range("tolerance", tolerance, 1e-6, 0.1)
+    cable = axon.cable(axon.node_count(potentials.shape[1]))
+    schedule = make_schedule(waveform, tail_ms=_TAIL_MS, step_scale=step_scale)
+
+    guess = _amplitude_for(_typical_threshold_mv(axon, waveform), axon, potentials, waveform)
+    driven = np.isfinite(guess)
+    guess = guess[driven]
+    results = simulate(
+        cable,
+        schedule,
+        potentials[driven] * guess[:, None],
+        ceiling=np.minimum(limit, _CEILING * guess) / guess,
+        tolerance=tolerance,
+        threads=threads,
+        path=path,
+    )
+
+    amplitude, start_node, blocked = np.full(len(driven), np.inf), np.full(len(driven), -1), np.zeros_like(driven)
+    amplitude[driven] = guess * results.amplitude
+    start_node[driven] = results.start_node
+    blocked[driven] = results.outcome == EXCITED
+    return Thresholds(amplitude, start_node, np.isin(start_node, (0, cable.nodes - 1)), blocked)
+
+
+def passive_response(axon: Axon, potentials: Floats, waveform: Waveform) -> Floats:
+    """(..., nodes): the depolarisation in mV at the end of the leading pulse, with the gates held at rest.
+
+    It is linear in `potentials` (..., P), so the responses to single contacts add up to that of any program.
+    """
+    potentials = checked_potentials(potentials)
+    matrix = _response_matrix(axon, axon.node_count(potentials.shape[-1]), waveform)
+    return np.diff(potentials) @ matrix
+
+
+@lru_cache(maxsize=32)
+def _response_matrix(axon: Axon, nodes: int, waveform: Waveform) -> Floats:
+    return axon.cable(nodes).response_matrix(waveform.leading_pulse().filtered)
+
+
+def _amplitude_for(depolarisation_mv: float, axon: Axon, potentials: Floats, waveform: Waveform) -> Floats:
+    """(fibers,): the amplitude whose passive response peaks at this depolarisation; inf in a uniform potential."""
+    response = passive_response(axon, potentials, waveform)
+    peak = np.maximum(response.max(axis=1), np.abs(response).max(axis=1) / _CEILING)
+    with np.errstate(divide="ignore", over="ignore"):
+        octaves = np.log2(depolarisation_mv / np.abs(peak))
+    # A matrix product's last bits depend on the row's place in it; rounding keeps that out of the thresholds.
+    return np.exp2(np.round(octaves * _GUESSES_PER_OCTAVE) / _GUESSES_PER_OCTAVE)
+
+
+@lru_cache(maxsize=32)
+def _typical_threshold_mv(axon: Axon, waveform: Waveform) -> float:
+    """The peak passive response at threshold beside a point source. It only tells the searches where to begin."""
+    nodes = 21
+    potentials = point_source_potentials(axon, nodes, 2 * axon.internode_mm)[None]
+    if passive_response(axon, potentials, waveform)[0, nodes // 2] < 0:
+        potentials = -potentials
+    potentials = potentials * _amplitude_for(_NOMINAL_THRESHOLD_MV, axon, potentials, waveform)
+    schedule = make_schedule(waveform, tail_ms=_TAIL_MS, step_scale=1.0)
+    results = simulate(axon.cable(nodes), schedule, potentials, ceiling=np.array([_CEILING]), tolerance=0.005)
+    return _NOMINAL_THRESHOLD_MV * (float(results.amplitude[0]) if results.outcome[0] == FIRED else 1.0)
