@@ -1,0 +1,115 @@
+"""Smooth closed outlines through edge points.
+
+Each section is first fitted with an ellipse. Seen from that ellipse's centre, and stretched until it is a circle,
+the outline needs only a few Fourier terms, so a flat or off-centre section gains no ripples.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cordfield.data.arrays import Floats, Ints
+from cordfield.meshing.anatomy import ANGLES
+from cordfield.meshing.fitting.centreline import Centreline
+from cordfield.meshing.fitting.edges import Edge
+from cordfield.meshing.fitting.smoothing import robust_weights, smooth_coefficients
+
+# The wavelengths along the cord that are halved, for Fourier terms 0 to 4. The canal narrows at every disc,
+# while the cord changes only over several levels.
+CORD_CUTOFFS_MM = (30.0, 25.0, 35.0, 50.0, 60.0)
+CANAL_CUTOFFS_MM = (16.0, 16.0, 16.0, 24.0, 30.0)
+# Stiff enough to be a steady guide; the Fourier terms take up what it misses.
+ELLIPSE_CUTOFF_MM = 40.0
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Edge points within the sections of a centreline."""
+
+    sections: int
+    step_mm: float
+    rows: Ints
+    xy: np.ndarray  # x + iy
+    error_mm: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipses:
+    """The map w -> centre + w + skew conj(w) takes a circle to each section's ellipse; all are complex."""
+
+    centre: np.ndarray
+    skew: np.ndarray  # (long - short) / (long + short) times exp(2i angle of the long axis)
+
+    def to_circle(self, samples: Samples) -> np.ndarray:
+        offset, skew = samples.xy - self.centre[samples.rows], self.skew[samples.rows]
+        return (offset - skew * offset.conj()) / (1 - np.abs(skew) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlines:
+    points: np.ndarray  # (sections, m) x + iy, counter-clockwise
+    error_mm: float  # RMS distance of the edge points, outliers included
+
+
+def in_sections(edge: Edge, line: Centreline) -> Samples:
+    x, y, s = line.locate(edge.points).T
+    kept = (s > line.s[0] - line.step / 2) & (s < line.s[-1] + line.step / 2)
+    return Samples(len(line.s), line.step, line.rows(s[kept]), (x + 1j * y)[kept], edge.error_mm[kept])
+
+
+def fit_ellipses(samples: Samples) -> Ellipses:
+    ellipses = Ellipses(np.zeros(samples.sections, complex), np.zeros(samples.sections, complex))
+    for _ in range(2):
+        series, _ = _fit_series(samples, ellipses.to_circle(samples), (ELLIPSE_CUTOFF_MM,) * 3, passes=1)
+        # To first order, a circle moved by c and skewed by k has radius R + Re(conj(c) u) + R Re(conj(k) u^2).
+        shift = series[:, 1] + 1j * series[:, 2]
+        skew = ellipses.skew + (series[:, 3] + 1j * series[:, 4]) / np.maximum(series[:, 0], 0.5)
+        skew /= np.maximum(1, np.abs(skew) / 0.6)
+        ellipses = Ellipses(ellipses.centre + shift + ellipses.skew * shift.conj(), skew)
+    return ellipses
+
+
+def fit_outlines(samples: Samples, cutoffs_mm: tuple[float, ...]) -> Outlines:
+    ellipses = fit_ellipses(samples)
+    series, residuals = _fit_series(samples, ellipses.to_circle(samples), cutoffs_mm, passes=3)
+    around = np.exp(1j * np.linspace(0, 2 * np.pi, 2 * len(ANGLES), endpoint=False))
+    circle = series @ _fourier_basis(around, len(cutoffs_mm) - 1).T * around
+    points = ellipses.centre[:, None] + circle + ellipses.skew[:, None] * circle.conj()
+    return Outlines(points, float(np.sqrt(np.mean(residuals**2))))
+
+
+def _fit_series(
+    samples: Samples, points: np.ndarray, cutoffs_mm: tuple[float, ...], *, passes: int
+) -> tuple[Floats, Floats]:
+    """Fourier coefficients of the radius in each section, and the residuals. Later passes discount outliers."""
+    radius = np.maximum(np.abs(points), 1e-9)
+    basis = _fourier_basis(points / radius, len(cutoffs_mm) - 1)
+    cutoff = np.repeat(cutoffs_mm, 2)[1:] / samples.step_mm
+    cutoff[1:] *= 0.5**0.25  # sines and cosines have a mean square of 1/2
+    weights = precision = samples.error_mm**-2
+    for _ in range(passes):
+        series = smooth_coefficients(samples.sections, samples.rows, basis, radius, weights, cutoff)
+        residuals = radius - np.einsum("ij,ij->i", basis, series[samples.rows])
+        weights = precision * robust_weights(residuals, 3 * samples.error_mm)
+    return series, residuals
+
+
+def _fourier_basis(direction: np.ndarray, harmonics: int) -> Floats:
+    """Columns 1, cos a, sin a, cos 2a, ... for unit complex numbers exp(ia)."""
+    columns, power = [np.ones(len(direction))], direction
+    for _ in range(harmonics):
+        columns += [power.real, power.imag]
+        power = power * direction
+    return np.column_stack(columns)
+
+
+def surrounds_centre(outlines: Outlines) -> np.ndarray:
+    """For each section, whether the outline winds once around the centreline."""
+    return np.angle(np.roll(outlines.points, -1, axis=1) * outlines.points.conj()).sum(axis=1) > np.pi
+
+
+def radii(outlines: Outlines) -> Floats:
+    """Radii (sections, len(ANGLES)) about the centreline."""
+    # ANGLES start dorsally, at -i.
+    angles, lengths = np.angle(1j * outlines.points), np.abs(outlines.points)
+    return np.array([np.interp(ANGLES, *section, period=2 * np.pi) for section in zip(angles, lengths, strict=True)])

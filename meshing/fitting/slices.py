@@ -1,0 +1,134 @@
+"""Masks cleaned slice by slice. A slice is a plane of the last axis of an upright volume, so it cuts the cord."""
+
+import numpy as np
+
+from cordfield.data.arrays import Bools, Floats, Ints
+from cordfield.data.volume import Volume
+
+INSIDE = 0.5
+LEAST_PIECE_SHARE = 0.02
+# A piece of CSF further than this from the cord's centre cannot line the cord.
+CSF_REACH_MM = 9.0
+# An end slice is partial below this share of the area of the slices within END_WINDOW_MM of it.
+WHOLE_SHARE = 0.75
+END_WINDOW_MM = 10.0
+# Beside a partial slice, an oblique cut still takes a sliver from this much more.
+END_MARGIN_MM = 2.0
+# The tip of the conus is too thin to have an outline or dorsal columns.
+LEAST_AREA_MM2 = 7.0
+
+
+def voxel_mm3(mask: Volume) -> float:
+    return float(abs(np.linalg.det(mask.affine[:3, :3])))
+
+
+def slice_mm(mask: Volume) -> float:
+    """The distance between slices, along their normal."""
+    return float(1 / np.linalg.norm(np.linalg.inv(mask.affine)[2, :3]))
+
+
+def to_world(mask: Volume, indices: Floats | Ints) -> Floats:
+    return indices @ mask.affine[:3, :3].T + mask.affine[:3, 3]
+
+
+def slice_centres(mask: Volume) -> Floats:
+    """World centroids (m, 3) of the slices that are not empty."""
+    inside = mask.values >= INSIDE
+    by_row, by_column = inside.sum(axis=1), inside.sum(axis=0)
+    filled = np.flatnonzero(by_row.any(axis=0))
+    means = [np.arange(len(sums)) @ sums[:, filled] / sums[:, filled].sum(axis=0) for sums in (by_row, by_column)]
+    return to_world(mask, np.column_stack([*means, filled]))
+
+
+def without_islands(mask: Volume, name: str, *, around: Floats | None = None) -> tuple[Volume, list[str]]:
+    """Keep the largest piece, and large ones that continue it past a gap or lie `around` the cord's centres."""
+    from scipy.ndimage import label
+
+    labels, count = label(mask.values >= INSIDE, np.ones((3, 3, 3)))
+    if count <= 1:
+        return mask, []
+    sizes = np.bincount(labels[labels > 0])
+    largest, *others = np.argsort(-sizes, kind="stable")[:count]
+    kept = [largest]
+    for piece in others:
+        if sizes[piece] < LEAST_PIECE_SHARE * sizes[largest]:
+            break
+        if around is None:
+            belongs = _continues(Volume(labels == piece, mask.affine), Volume(np.isin(labels, kept), mask.affine))
+        else:
+            belongs = _comes_near(Volume(labels == piece, mask.affine), around)
+        if belongs:
+            kept.append(piece)
+    if len(kept) == count:
+        return mask, []
+    islands = ~np.isin(labels, [0, *kept])
+    removed = "1 island" if count - len(kept) == 1 else f"{count - len(kept)} islands"
+    note = f"Removed {removed} ({islands.sum() * voxel_mm3(mask):.1f} mm3) from the {name} mask."
+    return Volume(np.where(islands, 0, mask.values), mask.affine), [note]
+
+
+def _continues(piece: Volume, body: Volume) -> bool:
+    if (piece.values.any(axis=(0, 1)) & body.values.any(axis=(0, 1))).any():
+        return False
+    steps = (slice_centres(piece)[[0, -1], None] - slice_centres(body)).reshape(-1, 3)
+    step = steps[np.argmin(np.linalg.norm(steps, axis=1))]
+    # Within 45 degrees of the body's axis, give or take the cord's radius.
+    return bool(np.hypot(step[0], step[1]) < abs(step[2]) + 4)
+
+
+def _comes_near(piece: Volume, centres: Floats) -> bool:
+    from scipy.spatial import cKDTree
+
+    distances, _ = cKDTree(centres).query(to_world(piece, np.argwhere(piece.values)), distance_upper_bound=CSF_REACH_MM)
+    return bool(np.isfinite(distances).any())
+
+
+def without_partial_ends(mask: Volume, name: str) -> tuple[Volume, list[str]]:
+    """Empty the end slices that hold only part of a section."""
+    inside = mask.values >= INSIDE
+    # Each row counts from its first voxel to its last, so a ring has the area of the filled canal.
+    spans = (len(inside) - inside[::-1].argmax(axis=0) - inside.argmax(axis=0)) * inside.any(axis=0)
+    thickness = slice_mm(mask)
+    areas = spans.sum(axis=0) * voxel_mm3(mask) / thickness
+    filled = np.flatnonzero(areas)
+    values, notes = mask.values.copy(order="K"), []
+    for end, inward in (("caudal", filled), ("rostral", filled[::-1])):
+        if partial := _count_partial(areas[inward], thickness):
+            values[:, :, inward[:partial]] = 0
+            length = len(inward[:partial]) * thickness
+            notes.append(f"Left out {length:.1f} mm of partial or thin slices at the {end} end of the {name} mask.")
+    return Volume(values, mask.affine), notes
+
+
+def _count_partial(areas: Floats, thickness: float) -> int:
+    window = max(3, round(END_WINDOW_MM / thickness))
+    for index, area in enumerate(areas[:-1]):
+        if area >= max(LEAST_AREA_MM2, WHOLE_SHARE * np.median(areas[index + 1 : index + 1 + window])):
+            return index + int(END_MARGIN_MM / thickness + 0.01) if index else 0
+    return len(areas) if len(areas) > 1 else 0
+
+
+def gap_notes(mask: Volume, name: str) -> list[str]:
+    """Report empty slices between the ends, which the fit bridges."""
+    missing = np.diff(np.flatnonzero((mask.values >= INSIDE).any(axis=(0, 1)))) - 1
+    if not missing.any():
+        return []
+    total, longest = missing.sum() * slice_mm(mask), missing.max() * slice_mm(mask)
+    return [f"Bridged {total:.1f} mm of empty slices in the {name} mask; the longest gap is {longest:.1f} mm."]
+
+
+def open_ring_notes(csf: Volume, centreline: Floats) -> list[str]:
+    """Report slices in which the cord's centre can be reached from outside without crossing CSF."""
+    from scipy.ndimage import label
+
+    inside: Bools = np.pad((csf.values >= INSIDE).T, ((0, 0), (1, 1), (1, 1)))
+    within_slice = np.zeros((3, 3, 3), bool)
+    within_slice[1, 1, :] = within_slice[1, :, 1] = True
+    regions, _ = label(~inside, within_slice)
+    inverse = np.linalg.inv(csf.affine)
+    indices = np.rint(centreline @ inverse[:3, :3].T + inverse[:3, 3]).astype(np.intp) + np.array([1, 1, 0])
+    i, j, k = np.clip(indices, 0, np.array(inside.shape[::-1]) - 1).T
+    opened = np.unique(k[(regions[k, j, i] == regions[k, 0, 0]) & inside.any(axis=(1, 2))[k]])
+    if not len(opened):
+        return []
+    return [f"The CSF ring is open over {len(opened) * slice_mm(csf):.1f} mm of its length; the fit closes it."]
