@@ -16,6 +16,7 @@ def run(
     drive: NDArray[np.float32],
     ceiling: NDArray[np.float32],
     tolerance: float,
+    latencies: NDArray[np.float32],
     queue: NDArray[np.int64],
     results: NDArray[np.float32],
     traces: NDArray[np.float32],

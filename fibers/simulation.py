@@ -14,8 +14,8 @@ from cordfield.fibers.axons import Cable
 from cordfield.fibers.ranges import require_range
 from cordfield.fibers.stepping import Schedule
 
-QUIET, EXCITED, FIRED = range(3)  # the Outcome of kernel/job.h
 _WIDEST_LANES = 16
+_LARGEST_POTENTIAL = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,8 @@ class Results:
     """The Result of kernel/job.h, each (fibers,)."""
 
     amplitude: Floats
-    outcome: Ints
+    latency_ms: Floats
+    excitation: Floats
     start_node: Ints
     trials: Ints
 
@@ -38,9 +39,12 @@ def checked_potentials(potentials: Floats, *, dimensions: int | None = None) -> 
     potentials = np.asarray(potentials, dtype=np.float64)
     if potentials.ndim == 0 or dimensions not in (None, potentials.ndim):
         raise InputError(f"potentials has the shape {potentials.shape}; give an array of shape (fibers, samples).")
-    if not np.isfinite(potentials).all():
-        index = tuple(np.argwhere(~np.isfinite(potentials))[0].tolist())
-        raise InputError(f"potentials{list(index)} = {potentials[index]}; give a finite potential at every sample.")
+    usable = np.abs(potentials) < _LARGEST_POTENTIAL
+    if not usable.all():
+        index = tuple(np.argwhere(~usable)[0].tolist())
+        raise InputError(
+            f"potentials{list(index)} = {potentials[index]}; give a finite potential in mV at every sample."
+        )
     return potentials
 
 
@@ -51,19 +55,21 @@ def simulate(
     *,
     ceiling: Floats | None = None,
     tolerance: float = 0.0,
+    latencies: Floats | None = None,
     traces: Floats | None = None,
     threads: int | None = None,
     path: str | None = None,
 ) -> Results:
     """Run potentials (fibers, P) once, or, given each fiber's `ceiling`, search the factor on them that fires it.
 
-    `traces`, a float32 array (fibers, steps, nodes), receives the nodes' potentials.
+    `latencies` (rows, 2) guides the search, as kernel/job.h describes. `traces`, a float32 array
+    (fibers, steps, nodes), receives the nodes' potentials.
     """
     threads = thread_count() if threads is None else threads
     require_range("threads", threads, 1, 4096)
     if path is not None and path not in vector_paths():
         raise InputError(f"path = {path!r} cannot run on this processor; use one of: {', '.join(vector_paths())}.")
-    results = np.zeros((len(potentials), 4), np.float32)
+    results = np.zeros((len(potentials), 5), np.float32)
     queue = np.zeros(2, np.int64)  # the next fiber; whether to stop
     single = partial(np.ascontiguousarray, dtype=np.float32)
     work = partial(
@@ -79,6 +85,7 @@ def simulate(
         drive=single(cable.drive(potentials)),
         ceiling=single([] if ceiling is None else ceiling),
         tolerance=tolerance,
+        latencies=single([] if latencies is None else latencies),
         queue=queue,
         results=results,
         traces=single([] if traces is None else traces),
@@ -93,5 +100,5 @@ def simulate(
                 worker.result()
         finally:
             queue[1] = 1
-    amplitude, *counts = results.T
-    return Results(amplitude.astype(float), *(column.astype(int) for column in counts))
+    amplitude, latency_ms, excitation, start_node, trials = results.T.astype(float)
+    return Results(amplitude, latency_ms, excitation, start_node.astype(int), trials.astype(int))

@@ -58,11 +58,12 @@ class SingleCable:
 
     @cached_property
     def coefficients(self) -> Floats:
-        """(nodes, 9): the Segment of kernel/single_cable.h."""
+        """(nodes, 11): the Segment of kernel/single_cable.h."""
         capacitance = _by_node(self.capacitance, fill=1.0)
         conductance, source = _by_node(self._diagonal), _by_node(self.leak * self.leak_reversal)
         node, inner = np.stack([capacitance, conductance, source]).T
-        return np.column_stack([node, self.channel_area, inner, np.append(self.axial, [0, 0]).reshape(-1, 2)])
+        axial = np.append(self.axial, [0, 0]).reshape(-1, 2)
+        return np.column_stack([node, self.channel_area, *self._resting_channels, inner, axial])
 
     @cached_property
     def rest(self) -> Floats:
@@ -83,10 +84,8 @@ class SingleCable:
 
         `filtered(rate)` is the solution of dy/dt = waveform - rate y, which each mode of the cable obeys.
         """
-        node = self._resting_potential[::2]
-        gates = self.membrane.steady_gates(node)
         diagonal = self._diagonal.copy()
-        diagonal[::2] += self.channel_area * _slope(lambda v: self.membrane.current(v, gates), node)
+        diagonal[::2] += self.channel_area * self._resting_channels[0]
         scale = self.capacitance**-0.5
         rates, modes = eigh_tridiagonal(diagonal * scale**2, -self.axial * scale[1:] * scale[:-1])
         modes *= scale[:, None]
@@ -95,6 +94,14 @@ class SingleCable:
     @cached_property
     def _diagonal(self) -> Floats:
         return self.leak + np.append(self.axial, 0) + np.append(0, self.axial)
+
+    @cached_property
+    def _resting_channels(self) -> tuple[Floats, Floats]:
+        """The current density with the gates at rest, as conductance V - source."""
+        node = self._resting_potential[::2]
+        gates = self.membrane.steady_gates(node)
+        conductance = _slope(lambda v: self.membrane.current(v, gates), node)
+        return conductance, conductance * node - self.membrane.current(node, gates)
 
     @cached_property
     def _resting_potential(self) -> Floats:

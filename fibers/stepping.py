@@ -11,7 +11,10 @@ from cordfield.fibers.ranges import require_range
 from cordfield.fibers.waveforms import Piece, Waveform
 
 # A time t after a jump, the step is about min(_FIRST_MS + _GROWTH t, _LONGEST_MS).
-_FIRST_MS, _GROWTH, _LONGEST_MS = 0.002, 0.25, 0.012
+_FIRST_MS, _GROWTH, _LONGEST_MS = 0.001, 0.3, 0.009
+# A leading pulse shorter than this drives the nodes harder, so the steps shrink with the fourth root of its length.
+_LONG_PULSE_MS, _LEAST_REFINEMENT = 0.3, 0.4
+_DECIDING_MS, _WAITING_MS, _LATE_STEP_MS = 0.12, 2.0, 0.015
 _MOST_STEPS = 2_000_000
 _EARLY_STAGE = 1 - math.sqrt(0.5)  # GAMMA of kernel/single_cable.h
 
@@ -30,9 +33,10 @@ class Schedule:
 def make_schedule(waveform: Waveform, *, tail_ms: float, step_scale: float) -> Schedule:
     """Steps through the waveform and `tail_ms` beyond. `step_scale` multiplies every step's length."""
     require_range("step_scale", step_scale, 0.01, 4)
+    step_scale *= _refinement(waveform)
     if _steps_within(waveform.duration_ms + tail_ms) / step_scale > _MOST_STEPS:
         raise InputError(
-            f"{waveform.duration_ms + tail_ms:g} ms at step_scale = {step_scale:g} is over {_MOST_STEPS:,} steps; "
+            f"{waveform.duration_ms + tail_ms:g} ms need over {_MOST_STEPS:,} steps; "
             "use a shorter time or a larger step_scale."
         )
     parts = []
@@ -48,6 +52,19 @@ def make_schedule(waveform: Waveform, *, tail_ms: float, step_scale: float) -> S
     dt, early, late = np.hstack(parts)
     gate_dt = (dt + np.append(0, dt[:-1])) / 2
     return Schedule(np.column_stack([dt, gate_dt, early, late]), len(dt) - parts[-1].shape[1])
+
+
+def threshold_schedule(waveform: Waveform, step_scale: float) -> Schedule:
+    """A trial near threshold leaves it exponentially, so errors count for less and less after the stimulus."""
+    deciding = make_schedule(waveform, tail_ms=_DECIDING_MS, step_scale=step_scale)
+    late_ms = _LATE_STEP_MS * step_scale
+    waiting = np.tile([late_ms, late_ms, 0, 0], (math.ceil(_WAITING_MS / late_ms), 1))
+    waiting[0, 1] = (deciding.steps[-1, 0] + late_ms) / 2
+    return Schedule(np.vstack([deciding.steps, waiting]), deciding.stimulus_steps)
+
+
+def _refinement(waveform: Waveform) -> float:
+    return min(1.0, max(_LEAST_REFINEMENT, (waveform.leading_pulse().duration_ms / _LONG_PULSE_MS) ** 0.25))
 
 
 def _steps_within(time_ms: float) -> float:

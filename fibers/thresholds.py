@@ -10,15 +10,15 @@ from cordfield.data.errors import InputError
 from cordfield.fibers.axons import Axon
 from cordfield.fibers.point_source import point_source_potentials
 from cordfield.fibers.ranges import require_range
-from cordfield.fibers.simulation import EXCITED, FIRED, checked_potentials, simulate
-from cordfield.fibers.stepping import make_schedule
+from cordfield.fibers.simulation import checked_potentials, simulate
+from cordfield.fibers.stepping import threshold_schedule
 from cordfield.fibers.waveforms import Waveform
 
 DEFAULT_TOLERANCE = 1e-3
-_TAIL_MS = 2.0  # the longest wait for a spike after the waveform
 _NOMINAL_THRESHOLD_MV = 20.0
 _CEILING = 100.0  # times the first guess: volts across a membrane, which no model describes
 _GUESSES_PER_OCTAVE = 256
+_BLOCK_MARGIN = 1.1  # just below threshold a node may spike alone, which is no block
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Thresholds:
     amplitude: Floats  # inf where no spike travels up to the limit
     start_node: Ints  # of the spike just above threshold; -1 where there is none
     at_end: Bools  # the spike starts at the first or last node
-    blocked: Bools  # a node spikes below the limit, but no spike travels
+    blocked: Bools  # a node spikes but no spike travels: up to the limit, or over a range well below `amplitude`
 
 
 def find_thresholds(
@@ -42,7 +42,7 @@ def find_thresholds(
     threads: int | None = None,
     path: str | None = None,
 ) -> Thresholds:
-    """The lowest amplitude up to `limit` at which each fiber fires, within a relative `tolerance`.
+    """The lowest amplitude up to `limit` at which each fiber fires: the middle of a bracket `tolerance` wide.
 
     `potentials` is (fibers, P), in mV per unit amplitude at `axon.sample_positions(nodes)`. `step_scale` multiplies
     the time steps, and `path` names one of `simulation.vector_paths()`.
@@ -52,9 +52,10 @@ def find_thresholds(
         raise InputError(f"limit = {limit} is not positive; give the largest amplitude to try.")
     require_range("tolerance", tolerance, 1e-6, 0.1)
     cable = axon.cable(axon.node_count(potentials.shape[1]))
-    schedule = make_schedule(waveform, tail_ms=_TAIL_MS, step_scale=step_scale)
+    schedule = threshold_schedule(waveform, step_scale)
 
-    guess = _amplitude_for(_typical_threshold_mv(axon, waveform), axon, potentials, waveform)
+    typical_mv, latencies = _typical_fiber(axon, waveform, step_scale)
+    guess = _amplitude_for(typical_mv, axon, potentials, waveform)
     driven = np.isfinite(guess)
     guess = guess[driven]
     results = simulate(
@@ -63,6 +64,7 @@ def find_thresholds(
         potentials[driven] * guess[:, None],
         ceiling=np.minimum(limit, _CEILING * guess) / guess,
         tolerance=tolerance,
+        latencies=latencies,
         threads=threads,
         path=path,
     )
@@ -70,7 +72,7 @@ def find_thresholds(
     amplitude, start_node, blocked = np.full(len(driven), np.inf), np.full(len(driven), -1), np.zeros_like(driven)
     amplitude[driven] = guess * results.amplitude
     start_node[driven] = results.start_node
-    blocked[driven] = results.outcome == EXCITED
+    blocked[driven] = _BLOCK_MARGIN * results.excitation < results.amplitude
     return Thresholds(amplitude, start_node, np.isin(start_node, (0, cable.nodes - 1)), blocked)
 
 
@@ -91,22 +93,33 @@ def _response_matrix(axon: Axon, nodes: int, waveform: Waveform) -> Floats:
 
 def _amplitude_for(depolarisation_mv: float, axon: Axon, potentials: Floats, waveform: Waveform) -> Floats:
     """(fibers,): the amplitude whose passive response peaks at this depolarisation; inf in a uniform potential."""
-    response = passive_response(axon, potentials, waveform)
+    # One small product a fiber: a large one wakes the BLAS threads, which then spin on the kernel's cores.
+    response = passive_response(axon, potentials[:, None], waveform)[:, 0]
+    # A fiber that is only hyperpolarised can still fire later, so it too gets a finite guess.
     peak = np.maximum(response.max(axis=1), np.abs(response).max(axis=1) / _CEILING)
     with np.errstate(divide="ignore", over="ignore"):
         octaves = np.log2(depolarisation_mv / np.abs(peak))
-    # A matrix product's last bits depend on the row's place in it; rounding keeps that out of the thresholds.
+    # The last bits of a product depend on its place in memory; rounding keeps that out of the thresholds.
     return np.exp2(np.round(octaves * _GUESSES_PER_OCTAVE) / _GUESSES_PER_OCTAVE)
 
 
 @lru_cache(maxsize=32)
-def _typical_threshold_mv(axon: Axon, waveform: Waveform) -> float:
-    """The peak passive response at threshold beside a point source. It only tells the searches where to begin."""
+def _typical_fiber(axon: Axon, waveform: Waveform, step_scale: float) -> tuple[float, Floats | None]:
+    """Beside a point source: the peak passive response at threshold, and the spike's latency above threshold.
+
+    Both only tell the searches where to try. They do not depend on the fibers, so no fiber affects another.
+    """
     nodes = 21
-    potentials = point_source_potentials(axon, nodes, 2 * axon.internode_mm)[None]
+    potentials = point_source_potentials(axon, nodes, 3 * axon.internode_mm)[None]
     if passive_response(axon, potentials, waveform)[0, nodes // 2] < 0:
         potentials = -potentials
     potentials = potentials * _amplitude_for(_NOMINAL_THRESHOLD_MV, axon, potentials, waveform)
-    schedule = make_schedule(waveform, tail_ms=_TAIL_MS, step_scale=1.0)
-    results = simulate(axon.cable(nodes), schedule, potentials, ceiling=np.array([_CEILING]), tolerance=0.005)
-    return _NOMINAL_THRESHOLD_MV * (float(results.amplitude[0]) if results.outcome[0] == FIRED else 1.0)
+    cable, schedule = axon.cable(nodes), threshold_schedule(waveform, step_scale)
+    found = simulate(cable, schedule, potentials, ceiling=np.array([_CEILING]), tolerance=1e-5)
+    if found.start_node[0] < 0:
+        return _NOMINAL_THRESHOLD_MV, None
+    threshold = float(found.amplitude[0])
+    excess = np.geomspace(0.4, 1e-4, 24)
+    latency_ms = simulate(cable, schedule, threshold * (1 + excess[:, None]) * potentials).latency_ms
+    rising = np.isfinite(latency_ms).all() and (np.diff(latency_ms) > 0).all()
+    return _NOMINAL_THRESHOLD_MV * threshold, np.column_stack([latency_ms, np.log(excess)]) if rising else None

@@ -11,13 +11,17 @@ static const float RATE_RANGE_MV = 400.0f;
 /* The channels' current density, linear in V about the present potential: conductance V - source. */
 typedef struct {
     vec conductance, source;
+    vec gain; /* the inward current that this update of the sodium gates added */
 } Current;
 
 /* Advances a node's gates by dt at the potential v, and gives the current through the new gates. */
 typedef Current Membrane(vec v, vec *gates, vec dt, const float *parameters);
 
 /* -(v + offset)/slope in powers of two. Never exactly 0, where a linoid is 0/0. */
-INLINE vec exponent(vec v, float offset, float slope) { return (v + offset) * (-LOG2_E / slope) + 1e-20f; }
+INLINE vec exponent(vec v, float offset, float slope)
+{
+    return (v * (-LOG2_E / slope) - offset * LOG2_E / slope) + 1e-20f;
+}
 
 /* scale x/(1 - exp(-x/|slope|)), where x = v + offset, negated if the slope is negative. For |slope| > 7 mV. */
 INLINE vec linoid(float scale, vec v, float offset, float slope)
@@ -47,4 +51,30 @@ INLINE vec relax(vec y, vec alpha, vec beta, vec dt)
     vec z = rate * dt;
     vec span = dt * (1.0f + z * (0.5f + z * (1.0f / 6)));
     return (y + alpha * span) / (1.0f + rate * span);
+}
+
+/* A node sleeps until its potential first strays WAKING_MV from rest. Until then its gates stay at rest and its
+ * current is the tangent there, which spares most nodes of a long fiber the rates. The gates would change that
+ * potential by about 1 %, so by 0.01 mV. Lanes wake one by one, so no result depends on another lane. */
+static const float WAKING_MV = 1.0f;
+enum { MOST_GATES = 8 };
+
+/* `state` and `rest` hold the potential and then the gates. */
+INLINE Current update_node(Membrane *membrane, int gate_count, vec *state, const float *rest, Current asleep, vec dt,
+                           const float *parameters)
+{
+    bits awake = (bits)(magnitude(state[0] - rest[0]) > WAKING_MV) | (bits)(state[1] != rest[1]);
+    if (!any_lane(awake))
+        return asleep;
+    vec gates[MOST_GATES];
+    for (int i = 0; i < gate_count; i++)
+        gates[i] = state[1 + i];
+    Current current = membrane(state[0], gates, dt, parameters);
+    for (int i = 0; i < gate_count; i++)
+        state[1 + i] = choose(awake, gates[i], state[1 + i]);
+    return (Current){
+        .conductance = choose(awake, current.conductance, asleep.conductance),
+        .source = choose(awake, current.source, asleep.source),
+        .gain = choose(awake, current.gain, asleep.gain),
+    };
 }

@@ -4,6 +4,12 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* A gate is a long chain of dependent operations. Interleaving the chains, which gcc does not do by default on x86,
+ * keeps more of them in flight. */
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("schedule-insns", "sched-pressure")
+#endif
+
 #if defined(__x86_64__)
 #define HAS_X86_PATHS 1
 #else
@@ -17,15 +23,19 @@ typedef struct {
     float early, late;
 } Step;
 
-typedef enum { QUIET, EXCITED, FIRED } Outcome;
-
 /* A row of the results, all float so that it is a row of one numpy array. */
 typedef struct {
     float amplitude;
-    float outcome;
+    float latency; /* in the last trial */
+    float excitation; /* the lowest amplitude tried at which a node spiked */
     float start_node;
     float trials;
 } Result;
+
+/* A typical fiber spikes this late at exp(log_excess) above its threshold, relatively. */
+typedef struct {
+    float ms, log_excess;
+} Latency;
 
 /* Shared by the threads of one call. */
 typedef struct {
@@ -52,7 +62,9 @@ typedef struct {
     int64_t fibers;
     const float *drive;   /* (fibers, nodes, drive_count), at amplitude 1 */
     const float *ceiling; /* (fibers), the largest amplitude to try; NULL for one trial at amplitude 1 */
-    float tolerance;
+    float tolerance;      /* the relative width of the final bracket */
+    const Latency *latencies; /* in rising order; without them the search bisects */
+    int latency_count;
     Queue *queue;
     Result *results;
     float *traces; /* (fibers, step_count, nodes) or NULL */

@@ -1,6 +1,7 @@
-/* Arithmetic on LANES floats at once, one fiber to a lane. No operation mixes lanes. */
+/* Arithmetic on LANES floats at once, one fiber to a lane. No value passes from one lane to another. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #if defined(__x86_64__)
@@ -14,20 +15,32 @@ typedef uint32_t bits __attribute__((vector_size(4 * LANES)));
 
 INLINE vec splat(float x) { return x - (vec){0}; }
 
-/* C has no vector minimum, and a compare and blend costs several instructions. */
+INLINE vec magnitude(vec x) { return (vec)((bits)x & 0x7fffffff); }
+INLINE vec choose(bits mask, vec yes, vec no) { return (vec)((mask & (bits)yes) | (~mask & (bits)no)); }
+
+/* C has no vector minimum or test, and the generic forms at the end cost several instructions each. */
 #if LANES == 16 && defined(__AVX512F__)
 INLINE vec lesser(vec a, vec b) { return _mm512_min_ps(a, b); }
 INLINE vec greater(vec a, vec b) { return _mm512_max_ps(a, b); }
+INLINE bool any_lane(bits mask) { return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask); }
 #elif LANES == 8 && defined(__AVX2__)
 INLINE vec lesser(vec a, vec b) { return _mm256_min_ps(a, b); }
 INLINE vec greater(vec a, vec b) { return _mm256_max_ps(a, b); }
+INLINE bool any_lane(bits mask) { return _mm256_movemask_ps((vec)mask); }
 #elif LANES == 4 && defined(__x86_64__)
 INLINE vec lesser(vec a, vec b) { return _mm_min_ps(a, b); }
 INLINE vec greater(vec a, vec b) { return _mm_max_ps(a, b); }
+INLINE bool any_lane(bits mask) { return _mm_movemask_ps((vec)mask); }
 #else
-INLINE vec choose(bits mask, vec yes, vec no) { return (vec)((mask & (bits)yes) | (~mask & (bits)no)); }
 INLINE vec lesser(vec a, vec b) { return choose((bits)(a < b), a, b); }
 INLINE vec greater(vec a, vec b) { return choose((bits)(a > b), a, b); }
+INLINE bool any_lane(bits mask)
+{
+    uint32_t any = 0;
+    for (int i = 0; i < LANES; i++)
+        any |= mask[i];
+    return any;
+}
 #endif
 
 INLINE vec clamp(vec x, float bound) { return lesser(greater(x, splat(-bound)), splat(bound)); }

@@ -39,13 +39,13 @@ static PyObject *list_paths(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arg
 }
 
 typedef struct {
-    Py_buffer coefficients, rest, parameters, steps, drive, ceiling, queue, results, traces;
+    Py_buffer coefficients, rest, parameters, steps, drive, ceiling, latencies, queue, results, traces;
 } Buffers;
 
 static void release(Buffers *b)
 {
-    Py_buffer *all[] = {&b->coefficients, &b->rest,  &b->parameters, &b->steps, &b->drive,
-                        &b->ceiling,      &b->queue, &b->results,    &b->traces};
+    Py_buffer *all[] = {&b->coefficients, &b->rest,      &b->parameters, &b->steps,   &b->drive,
+                        &b->ceiling,      &b->latencies, &b->queue,      &b->results, &b->traces};
     for (size_t i = 0; i < sizeof all / sizeof *all; i++)
         PyBuffer_Release(all[i]);
 }
@@ -70,6 +70,8 @@ static bool attach(Job *job, const Buffers *b)
     job->steps = b->steps.buf;
     job->drive = b->drive.buf;
     job->ceiling = b->ceiling.len ? b->ceiling.buf : NULL;
+    job->latencies = b->latencies.buf;
+    job->latency_count = b->latencies.len / sizeof(Latency);
     job->queue = b->queue.buf;
     job->results = b->results.buf;
     job->traces = b->traces.len ? b->traces.buf : NULL;
@@ -93,21 +95,21 @@ static PyObject *run_on_path(const char *name, const Job *job)
     if (status == NO_MEMORY)
         return PyErr_NoMemory();
     if (status == WRONG_MODEL)
-        return PyErr_Format(PyExc_ValueError, "the kernel has no model '%s' with arrays of these widths", job->cable.model);
+        return PyErr_Format(PyExc_ValueError, "the kernel has no model '%s' of these widths", job->cable.model);
     Py_RETURN_NONE;
 }
 
 static PyObject *run(PyObject *Py_UNUSED(module), PyObject *arguments, PyObject *keywords)
 {
-    static char *names[] = {"path",  "model",   "nodes",     "coefficients", "rest",    "parameters", "steps", "stimulus_steps",
-                            "drive", "ceiling", "tolerance", "queue",        "results", "traces",     NULL};
+    static char *names[] = {"path", "model", "nodes", "coefficients", "rest", "parameters", "steps", "stimulus_steps",
+                            "drive", "ceiling", "tolerance", "latencies", "queue", "results", "traces", NULL};
     const char *path;
     Job job = {0};
     Buffers b = {0};
-    if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "ssiy*y*y*y*iy*y*fw*w*w*", names, &path, &job.cable.model,
+    if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "ssiy*y*y*y*iy*y*fy*w*w*w*", names, &path, &job.cable.model,
                                      &job.cable.nodes, &b.coefficients, &b.rest, &b.parameters, &b.steps,
-                                     &job.stimulus_steps, &b.drive, &b.ceiling, &job.tolerance, &b.queue, &b.results,
-                                     &b.traces))
+                                     &job.stimulus_steps, &b.drive, &b.ceiling, &job.tolerance, &b.latencies, &b.queue,
+                                     &b.results, &b.traces))
         return NULL;
     PyObject *result = attach(&job, &b) ? run_on_path(path, &job)
                                         : PyErr_Format(PyExc_ValueError, "the sizes of the kernel's arrays disagree");
@@ -117,7 +119,7 @@ static PyObject *run(PyObject *Py_UNUSED(module), PyObject *arguments, PyObject 
 
 static PyMethodDef methods[] = {
     {"paths", list_paths, METH_NOARGS, "The vector paths that this processor can run, fastest first."},
-    {"run", (PyCFunction)(void (*)(void))run, METH_VARARGS | METH_KEYWORDS, "Simulate fibers until the queue is empty."},
+    {"run", (PyCFunction)(void (*)(void))run, METH_VARARGS | METH_KEYWORDS, "Simulate the queued fibers."},
     {NULL, NULL, 0, NULL},
 };
 

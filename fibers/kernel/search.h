@@ -1,66 +1,148 @@
 /* The search for one fiber's threshold, in amplitudes relative to the first guess.
  *
  * Strong pulses block the spike, so a trial without a travelling spike is only known to be too weak if no node
- * spiked. The search first goes down to such a quiet trial, then up in small steps until the fiber fires, and then
- * narrows the bracket. */
+ * spiked. The search goes down to such a quiet trial, climbs until the fiber fires, and narrows the bracket. Where a
+ * node spikes but nothing travels, it climbs in fine steps. The nearer to threshold, the later the spike, so
+ * latencies suggest where to try; only outcomes move the bracket. */
 #pragma once
 
 #include <math.h>
 
 #include "job.h"
 
-static const float FIRST_STRIDE = 1.04f; /* about the error of the first guess */
-static const float LONGEST_CLIMB = 1.25f;
+static const float FIRST_TRIAL = 1.06f; /* a trial that fires tells more than one that does not */
+static const float FIRST_STRIDE = 1.05f, LONGEST_STRIDE = 1.25f;
+static const float FINE_STRIDE = 1.005f;     /* under a close electrode, block can set in a few % above threshold */
 static const float LOWEST_AMPLITUDE = 1e-6f; /* a fiber that is excited below this needs no stimulus */
+static const float FIRST_DOUBT = 0.22f, SECANT_DOUBT = 0.07f; /* they set the number of trials, not the result */
+enum { MOST_GUIDED_TRIALS = 8 };
+
+typedef enum { QUIET, EXCITED, FIRED } Outcome;
 
 typedef struct {
     float amplitude; /* of the trial under way */
     float low;       /* too weak; 0 until a trial has been quiet */
     float high;      /* fires; INFINITY until a trial has fired */
     float ceiling, stride;
-    bool excited;
+    float excitation; /* the lowest amplitude at which a node spiked, or INFINITY */
+    float excess;     /* high/threshold - 1 for a typical fiber with the same latency, or NAN */
+    float estimate;   /* of the threshold from latencies, or NAN */
+    float doubt;      /* the estimate's likely error, as a share of its distance from `high` */
     int start_node, trials;
 } Search;
 
-static Search begin_search(float ceiling)
+static Search begin_search(float amplitude, float ceiling)
 {
     return (Search){
-        .amplitude = fminf(1.0f, ceiling), .high = INFINITY, .ceiling = ceiling, .stride = FIRST_STRIDE, .start_node = -1};
+        .amplitude = fminf(amplitude, ceiling),
+        .high = INFINITY,
+        .ceiling = ceiling,
+        .stride = FIRST_STRIDE,
+        .excitation = INFINITY,
+        .excess = NAN,
+        .estimate = NAN,
+        .start_node = -1,
+    };
 }
 
-static void note_trial(Search *search, Outcome outcome, int start_node)
+/* Straight lines through the table, continued beyond its ends. */
+static float typical_excess(const Job *job, float latency)
+{
+    if (job->latency_count < 2)
+        return NAN;
+    const Latency *at = job->latencies;
+    while (at + 2 < job->latencies + job->latency_count && at[1].ms < latency)
+        at++;
+    float share = (latency - at[0].ms) / (at[1].ms - at[0].ms);
+    return expf(at[0].log_excess + share * (at[1].log_excess - at[0].log_excess));
+}
+
+/* With amplitude = threshold (1 + k excess), one spike gives the threshold for k = 1, and two give k as well. */
+static void note_firing(Search *search, float excess, int start_node)
+{
+    bool secant = search->excess > excess;
+    float slope = secant ? (search->high - search->amplitude) / (search->excess - excess)
+                         : search->amplitude / (1 + excess);
+    search->estimate = search->amplitude - slope * excess;
+    search->doubt = secant ? SECANT_DOUBT : FIRST_DOUBT;
+    search->excess = excess;
+    search->high = search->amplitude;
+    search->start_node = start_node;
+}
+
+static void note_failure(Search *search, Outcome outcome)
+{
+    if (outcome == EXCITED && search->low == 0)
+        return; /* it may have been too strong */
+    if (outcome == EXCITED && search->excitation == INFINITY)
+        return; /* the climb may have stepped over a narrow range that fires */
+    if (search->low == 0)
+        search->stride = FIRST_STRIDE;
+    search->low = search->amplitude;
+}
+
+static void note_trial(Search *search, const Job *job, Outcome outcome, int start_node, float latency)
 {
     search->trials++;
-    search->excited |= outcome != QUIET;
-    if (outcome == FIRED) {
-        search->high = search->amplitude;
-        search->start_node = start_node;
-    } else if (outcome == QUIET || search->low > 0) {
-        if (search->low == 0)
-            search->stride = FIRST_STRIDE;
-        search->low = search->amplitude;
-    }
+    if (outcome == FIRED)
+        note_firing(search, typical_excess(job, latency), start_node);
+    else
+        note_failure(search, outcome);
+    if (outcome != QUIET)
+        search->excitation = fminf(search->excitation, search->amplitude);
+}
+
+static float lengthen_stride(Search *search)
+{
+    float stride = search->stride;
+    search->stride = fminf(stride * FIRST_STRIDE, LONGEST_STRIDE);
+    return stride;
+}
+
+/* Just above the estimate, for a later spike and a better estimate; or, once that is near, to close the bracket. */
+static float guided_trial(const Search *search, float tolerance)
+{
+    float width = 1 + 0.98f * tolerance, distance = search->high - search->estimate;
+    if (distance < 0.85f * tolerance * search->high)
+        return search->high / width;
+    float margin = fmaxf(search->doubt * distance, 0.5f * tolerance * search->estimate);
+    return fmaxf(search->estimate + margin, search->low * width);
+}
+
+static bool estimate_is_usable(const Search *search)
+{
+    bool unexplained_failure = search->low == 0 && search->amplitude < search->high;
+    return search->trials < MOST_GUIDED_TRIALS && !unexplained_failure &&
+           search->estimate > fmaxf(search->low, search->high / (2 * LONGEST_STRIDE));
+}
+
+/* Just above excitation, a spike comes late enough to pass a block as the pulse ends. */
+static bool may_hide_firing(const Search *search)
+{
+    bool near_excitation = search->low > 0 && search->low < LONGEST_STRIDE * search->excitation;
+    return near_excitation && fmaxf(search->low, search->excitation) * FINE_STRIDE * FINE_STRIDE < search->high;
 }
 
 /* Sets the next trial's amplitude, or returns false when the search is over. */
 static bool choose_trial(Search *search, float tolerance)
 {
-    if (search->low == 0) {
-        search->amplitude /= search->stride;
-        search->stride = fminf(search->stride * search->stride, LONGEST_CLIMB);
-        return search->amplitude > LOWEST_AMPLITUDE;
-    }
-    if (search->high == INFINITY) {
-        search->amplitude = fminf(search->low * search->stride, search->ceiling);
-        search->stride = fminf(search->stride * FIRST_STRIDE, LONGEST_CLIMB);
-        return search->low < search->ceiling;
-    }
-    search->amplitude = 0.5f * (search->low + search->high);
-    return search->high - search->low > 2 * tolerance * search->low;
+    if (search->high - search->low <= tolerance * search->low || search->low >= search->ceiling)
+        return false;
+    if (may_hide_firing(search))
+        search->amplitude = fminf(search->low * FINE_STRIDE, search->ceiling);
+    else if (estimate_is_usable(search))
+        search->amplitude = guided_trial(search, tolerance);
+    else if (search->low == 0)
+        search->amplitude /= lengthen_stride(search);
+    else if (search->high < INFINITY)
+        search->amplitude = 0.5f * (search->low + search->high);
+    else
+        search->amplitude = fminf(search->low * lengthen_stride(search), search->ceiling);
+    return search->amplitude > LOWEST_AMPLITUDE;
 }
 
-static Result search_result(const Search *search)
+static Result search_result(const Search *search, float latency)
 {
-    Outcome outcome = search->high < INFINITY ? FIRED : search->excited ? EXCITED : QUIET;
-    return (Result){0.5f * (search->low + search->high), outcome, search->start_node, search->trials};
+    float middle = 0.5f * (search->low + search->high);
+    return (Result){middle, latency, search->excitation, search->start_node, search->trials};
 }

@@ -6,6 +6,9 @@
  *     (C' + A) Y     = C' V + b(t + GAMMA dt),                  C' = C/(GAMMA dt)
  *     (C' + A) V_new = C' (V + (Y - V)(1 - GAMMA)/GAMMA) + b(t + dt)
  *
+ * A node follows its sodium current within a step, so a current frozen at mid-step would lag. Each stage therefore
+ * gets the current continued to its own time, at the rate of the last gate update; that halves the error or better.
+ *
  * The internodes are eliminated, which leaves one tridiagonal matrix over the nodes for both stages. */
 #pragma once
 
@@ -19,6 +22,7 @@ static const float GAMMA = 0.29289322f; /* 1 - 1/sqrt(2) */
 typedef struct {
     float capacitance, conductance, source; /* the conductance is the leak plus both axial ones */
     float channel_area;                     /* turns uA/cm2 into pA */
+    float resting_conductance, resting_source; /* the Current of the channels at rest */
     float inner_capacitance, inner_conductance, inner_source;
     float before, after; /* from the internode to its two nodes */
 } Segment;
@@ -28,9 +32,14 @@ typedef struct {
 } Pair;
 
 typedef struct {
+    vec early, late;
+} Stages;
+
+typedef struct {
     vec inverse, inner_inverse; /* of the pivots */
     vec coupling;               /* to the next node, through the internode */
-    vec source;                 /* of leak and channels */
+    vec conductance;            /* of leak, channels and axoplasm */
+    Stages source;              /* of leak and channels */
     Pair partial;               /* the solution, but for the share of the nodes that are solved later */
     Pair load;                  /* the second stage's right-hand side */
 } Row;
@@ -53,70 +62,95 @@ INLINE vec eliminate(const Segment *segment, Row *row, Pair load, vec carry)
 INLINE Pair substitute(const Segment *segment, const Row *row, vec next_node)
 {
     vec node = row->partial.node + (row->coupling * row->inverse) * next_node;
-    return (Pair){node, row->partial.inner + (segment->before * node + segment->after * next_node) * row->inner_inverse};
+    vec from_nodes = segment->before * node + segment->after * next_node;
+    return (Pair){node, row->partial.inner + from_nodes * row->inner_inverse};
 }
 
 /* A state is the node's potential, its gates and the internode's potential. */
-INLINE void advance_single_cable(const Cable *cable, Block *block, Membrane *membrane, int gate_count)
+INLINE Pair potentials_at(const Block *block, int node, int stride)
 {
-    const int nodes = cable->nodes, stride = gate_count + 2, inner = gate_count + 1;
-    const Segment *restrict segments = (const Segment *)cable->coefficients;
-    const Pair *restrict drive = (const Pair *)block->drive;
-    Row *restrict rows = (Row *)block->scratch;
-    vec *restrict states = block->state;
-    const vec rate = 1.0f / (GAMMA * block->dt), gate_dt = block->gate_dt, early = block->early, late = block->late;
-    const vec zero = {0};
+    return (Pair){block->state[node * stride + POTENTIAL], block->state[(node + 1) * stride - 1]};
+}
 
-    vec top_activation = zero;
-    for (int k = 0; k < nodes; k++) {
-        vec *state = states + k * stride;
-        Current current = membrane(state[POTENTIAL], state + ACTIVATION, gate_dt, cable->parameters);
-        rows[k].inverse = segments[k].channel_area * current.conductance; /* completed below */
-        rows[k].source = segments[k].channel_area * current.source + segments[k].source;
-        top_activation = greater(top_activation, state[ACTIVATION]);
+/* C' V + b */
+INLINE Pair stage_load(const Segment *segment, Pair v, vec rate, vec source, vec waveform, Pair drive)
+{
+    return (Pair){segment->capacitance * rate * v.node + source + waveform * drive.node,
+                  segment->inner_capacitance * rate * v.inner + segment->inner_source + waveform * drive.inner};
+}
+
+INLINE void move_gates(const Cable *cable, Block *block, Membrane *membrane, int gate_count)
+{
+    const Segment *segments = (const Segment *)cable->coefficients;
+    Row *rows = (Row *)block->scratch;
+    const int stride = gate_count + 2;
+    const vec dt = block->gate_dt, step_ratio = block->dt / dt;
+    vec top = {0};
+    for (int k = 0; k < cable->nodes; k++) {
+        const Segment *segment = segments + k;
+        vec *state = block->state + k * stride;
+        const float *rest = cable->rest + k * stride;
+        Current asleep = {splat(segment->resting_conductance), splat(segment->resting_source), splat(0)};
+        Current current = update_node(membrane, gate_count, state, rest, asleep, dt, cable->parameters);
+        vec source = segment->channel_area * current.source + segment->source;
+        vec gain = segment->channel_area * current.gain * step_ratio;
+        rows[k].conductance = segment->channel_area * current.conductance + segment->conductance;
+        rows[k].source = (Stages){source + (GAMMA - 0.5f) * gain, source + 0.5f * gain};
+        top = greater(top, state[ACTIVATION]);
     }
+    block->top_activation = top;
+}
+
+/* Finds one segment's pivots. `drained` is what the segments before take off this node's pivot. */
+INLINE vec factorise(const Segment *segment, Row *row, vec rate, vec drained)
+{
+    row->inner_inverse = 1.0f / (segment->inner_capacitance * rate + segment->inner_conductance);
+    vec before = segment->before * row->inner_inverse, after = segment->after * row->inner_inverse;
+    row->coupling = before * segment->after;
+    row->inverse = 1.0f / ((segment->capacitance * rate + row->conductance - before * segment->before) - drained);
+    return after * segment->after + (row->coupling * row->coupling) * row->inverse;
+}
+
+/* Each stage is a sweep forth and a sweep back. */
+INLINE void move_potentials(const Cable *cable, Block *block, int stride)
+{
+    const int nodes = cable->nodes;
+    const Segment *segments = (const Segment *)cable->coefficients;
+    const Pair *drive = (const Pair *)block->drive;
+    Row *rows = (Row *)block->scratch;
+    const vec rate = 1.0f / (GAMMA * block->dt), early = block->early, late = block->late, zero = {0};
+    const float reach = (1.0f - GAMMA) / GAMMA;
 
     vec carry = zero, drained = zero;
     for (int k = 0; k < nodes; k++) {
-        const Segment *segment = segments + k;
-        const vec *state = states + k * stride;
-        Row *row = rows + k;
-        vec storage = segment->capacitance * rate, inner_storage = segment->inner_capacitance * rate;
-        row->inner_inverse = 1.0f / (inner_storage + segment->inner_conductance);
-        vec before = segment->before * row->inner_inverse, after = segment->after * row->inner_inverse;
-        row->coupling = before * segment->after;
-        vec pivot = (row->inverse + storage + segment->conductance - before * segment->before) - drained;
-        row->inverse = 1.0f / pivot;
-        drained = after * segment->after + (row->coupling * row->coupling) * row->inverse;
-        Pair load = {storage * state[POTENTIAL] + row->source + early * drive[k].node,
-                     inner_storage * state[inner] + segment->inner_source + early * drive[k].inner};
-        carry = eliminate(segment, row, load, carry);
+        Pair v = potentials_at(block, k, stride);
+        Pair load = stage_load(segments + k, v, rate, rows[k].source.early, early, drive[k]);
+        drained = factorise(segments + k, rows + k, rate, drained);
+        carry = eliminate(segments + k, rows + k, load, carry);
     }
-
-    const float reach = (1.0f - GAMMA) / GAMMA;
     Pair stage = {zero, zero};
     for (int k = nodes - 1; k >= 0; k--) {
-        const Segment *segment = segments + k;
-        const vec *state = states + k * stride;
-        stage = substitute(segment, rows + k, stage.node);
-        vec node = state[POTENTIAL] + reach * (stage.node - state[POTENTIAL]);
-        vec internode = state[inner] + reach * (stage.inner - state[inner]);
-        rows[k].load = (Pair){segment->capacitance * rate * node + rows[k].source + late * drive[k].node,
-                              segment->inner_capacitance * rate * internode + segment->inner_source + late * drive[k].inner};
+        stage = substitute(segments + k, rows + k, stage.node);
+        Pair v = potentials_at(block, k, stride);
+        Pair ahead = {v.node + reach * (stage.node - v.node), v.inner + reach * (stage.inner - v.inner)};
+        rows[k].load = stage_load(segments + k, ahead, rate, rows[k].source.late, late, drive[k]);
     }
 
-    carry = zero;
+    carry = stage.node = zero;
     for (int k = 0; k < nodes; k++)
         carry = eliminate(segments + k, rows + k, rows[k].load, carry);
-
-    vec top_potential = splat(-RATE_RANGE_MV);
-    stage.node = zero;
+    vec top = splat(-RATE_RANGE_MV);
     for (int k = nodes - 1; k >= 0; k--) {
         stage = substitute(segments + k, rows + k, stage.node);
-        states[k * stride + POTENTIAL] = stage.node;
-        states[k * stride + inner] = stage.inner;
-        top_potential = greater(top_potential, stage.node);
+        block->state[k * stride + POTENTIAL] = stage.node;
+        block->state[(k + 1) * stride - 1] = stage.inner;
+        top = greater(top, stage.node);
     }
-    block->top_potential = top_potential;
-    block->top_activation = top_activation;
+    block->top_potential = top;
+}
+
+INLINE void advance_single_cable(const Cable *cable, Block *block, Membrane *membrane, int gate_count)
+{
+    move_gates(cable, block, membrane, gate_count);
+    move_potentials(cable, block, gate_count + 2);
 }

@@ -24,6 +24,7 @@ INLINE Current whb_membrane(vec potential, vec *gates, vec dt, const float *para
     const float gate_shift_mv = parameters[0], potassium_ms_cm2 = 30.0f, potassium_mv = -75.0f;
     vec held = clamp(potential, RATE_RANGE_MV);
     vec v = held - gate_shift_mv;
+    vec was_open = (gates[0] * gates[0]) * (gates[0] * gates[1]);
     vec m = gates[0] = relax(gates[0], linoid(4.6f, v, 18.4f, 10.3f), linoid(0.33f, v, 22.7f, -9.16f), dt);
     vec h = gates[1] = relax(gates[1], linoid(0.21f, v, 111.0f, -11.0f), sigmoid(14.1f, v, 28.8f, 13.4f), dt);
     vec n = gates[2] = relax(gates[2], steep_linoid(0.0517f, v, 93.2f, 1.1f), linoid(0.092f, v, 76.0f, -10.5f), dt);
@@ -31,5 +32,9 @@ INLINE Current whb_membrane(vec potential, vec *gates, vec dt, const float *para
     vec slope, sodium = whb_open_sodium(held, &slope);
     vec open = (m * m) * (m * h);
     vec potassium = potassium_ms_cm2 * (n * n) * (n * n);
-    return (Current){open * slope + potassium, open * (slope * held - sodium) + potassium * potassium_mv};
+    return (Current){
+        .conductance = open * slope + potassium,
+        .source = open * (slope * held - sodium) + potassium * potassium_mv,
+        .gain = (was_open - open) * sodium,
+    };
 }

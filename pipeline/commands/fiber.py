@@ -46,7 +46,7 @@ def main(args: argparse.Namespace) -> int:
     if found.at_end[0]:
         print("Warning: the spike starts at a cut end, which fires too easily; use more --nodes.", file=sys.stderr)
     if found.blocked[0]:
-        print("Warning: the pulse excites the fiber but blocks the spike.", file=sys.stderr)
+        print("Warning: at some amplitudes the pulse excites the fiber but blocks the spike.", file=sys.stderr)
     if args.json:
         result = {
             "threshold_mA": float(f"{threshold:.6g}") if fired else None,

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+import reference_axon as reference
+
+from cordfield.data.errors import InputError
+from cordfield.fibers.axons import make_axon
+from cordfield.fibers.point_source import point_source_potentials
+from cordfield.fibers.thresholds import find_thresholds
+from cordfield.fibers.traces import record_traces
+from cordfield.fibers.waveforms import rectangular
+
+AXON, PULSE = make_axon(), rectangular(300)
+
+# mA from an independent backward Euler solver at 1 us steps: 51 nodes, a point source in 0.2 S/m.
+WIDTHS_US = (20, 50, 100, 200, 300, 500, 2000)
+TABLE = [  # diameter, distance, gate shift, cathodic at each width, anodic at 300 us
+    (12.8, 1, 9, (0.4189, 0.2553, 0.1838, 0.1415, 0.1275, 0.1192, 0.1179), 0.8325),
+    (12.8, 3, 9, (2.914, 1.567, 1.055, 0.7744, 0.6826, 0.6221, 0.6044), 3.159),
+    (15, 1, 9, (0.3896, 0.2413, 0.1751, 0.1356, 0.1225, 0.1152, 0.1143), 0.8400),
+    (15, 3, 9, (2.499, 1.371, 0.9335, 0.6904, 0.6105, 0.5578, 0.5430), 2.919),
+    (12.8, 1, 0, (0.3688, 0.2155, 0.1488, 0.1096, 0.09678, 0.08958, 0.08915), 0.5532),
+    (12.8, 3, 0, (2.421, 1.242, 0.7969, 0.5536, 0.4736, 0.4207, 0.4071), 2.067),
+]
+
+
+@pytest.mark.parametrize(("diameter_um", "distance_mm", "shift", "cathodic", "anodic"), TABLE)
+def test_point_source_table(diameter_um, distance_mm, shift, cathodic, anodic):
+    axon = make_axon("whb", diameter_um, gate_shift_mv=shift)
+    source = point_source_potentials(axon, 51, distance_mm)[None]
+    assert find_thresholds(axon, source, PULSE, limit=10).amplitude[0] == pytest.approx(anodic, rel=0.005)
+    for width_us, expected in zip(WIDTHS_US, cathodic, strict=True):
+        # The table's own first-order error is about a quarter of its step over the width.
+        tolerance = 0.005 if width_us >= 200 else 0.005 + 0.25 / width_us
+        found = find_thresholds(axon, -source, rectangular(width_us), limit=10)
+        assert found.amplitude[0] == pytest.approx(expected, rel=tolerance)
+        assert found.start_node[0] == 25
+
+
+def test_source_above_an_internode():
+    potentials = reference.point_source(51, 1, 0.675)[None]
+    assert find_thresholds(AXON, potentials, PULSE, limit=10).amplitude[0] == pytest.approx(0.1575, rel=0.005)
+
+
+@pytest.mark.parametrize("width_us", [20, 100, 300, 2000])
+def test_shorter_steps_change_little(width_us):
+    potentials = np.vstack([reference.random_fields(12, 41), reference.point_source(41, 1)])
+    default, fine = (
+        find_thresholds(AXON, potentials, rectangular(width_us), limit=100, step_scale=scale, tolerance=1e-4).amplitude
+        for scale in (1, 0.25)
+    )
+    np.testing.assert_allclose(default, fine, rtol=0.002)
+
+
+@pytest.mark.parametrize("nodes", [5, 9, 25, 65])
+@pytest.mark.parametrize("width_us", [50, 300, 1000])
+def test_firing_means_a_spike_at_a_far_node(nodes, width_us):
+    potentials, pulse = reference.random_fields(24, nodes, seed=nodes), rectangular(width_us)
+    found = find_thresholds(AXON, potentials, pulse, limit=1000)
+    margin = max(1, nodes // 10)
+    far_node = np.where(found.start_node < nodes // 2, nodes - 1 - margin, margin)
+    for factor in (0.998, 1.002):
+        traces = record_traces(AXON, factor * found.amplitude[:, None] * potentials, pulse, tail_ms=3)
+        peak = traces.membrane_mv.max(axis=1)[np.arange(24), far_node]
+        np.testing.assert_array_equal(peak > -30, factor > 1)
+
+
+@pytest.mark.parametrize("nodes", [5, 25, 301])
+def test_a_uniform_field_fires_the_end_that_faces_the_cathode(nodes):
+    slope = AXON.sample_positions(nodes)
+    found = find_thresholds(AXON, np.array([slope, -slope]), PULSE, limit=1000)
+    assert found.start_node.tolist() == [0, nodes - 1]
+    assert found.at_end.all()
+    assert found.amplitude[0] == pytest.approx(found.amplitude[1], rel=0.001)
+
+
+def test_the_start_follows_the_cathode():
+    potentials = np.array([reference.point_source(25, 1, (node - 12) * 1.35) for node in range(4, 21)])
+    found = find_thresholds(AXON, potentials, PULSE, limit=10)
+    assert found.start_node.tolist() == list(range(4, 21))
+    assert not found.at_end.any()
+
+
+def test_a_narrow_range_that_fires_is_found_below_the_block():
+    potentials = reference.point_source(31, 0.2)
+    found = find_thresholds(AXON, potentials[None], PULSE, limit=100)
+    fires = [reference.reaches(27, k * found.amplitude[0] * potentials, PULSE.pieces) for k in (0.995, 1.005, 1.1)]
+    assert fires == [False, True, False]
+    assert not found.blocked[0]
+
+
+def test_block_is_reported():
+    potentials, pulse = reference.point_source(31, 0.2), rectangular(2000)
+    assert reference.reaches(15, 0.05 * potentials, pulse.pieces)
+    assert not reference.reaches(27, 0.05 * potentials, pulse.pieces)
+    found = find_thresholds(AXON, potentials[None], pulse, limit=0.05)
+    assert (found.amplitude[0], found.start_node[0], found.blocked[0]) == (np.inf, -1, True)
+
+
+def test_scale_and_offset_of_the_potentials():
+    scales = np.array([1e-20, 0.01, 1, 100, 1e20])
+    potentials = scales[:, None] * (reference.point_source(51, 1) + 1e4)
+    for given in (potentials, potentials.astype(np.float32)):
+        np.testing.assert_allclose(find_thresholds(AXON, given, PULSE, limit=np.inf).amplitude * scales, 0.1275, 0.005)
+
+
+def test_nothing_fires_beyond_the_limit_or_without_a_field():
+    source = reference.point_source(51, 1)
+    found = find_thresholds(AXON, np.array([source, 0.98 * source, 0 * source, 0 * source + 5]), PULSE, limit=0.1285)
+    assert np.isfinite(found.amplitude).tolist() == [True, False, False, False]
+    assert found.start_node.tolist() == [25, -1, -1, -1]
+    assert not found.blocked.any() and not found.at_end.any()
+    assert find_thresholds(AXON, np.empty((0, 101)), PULSE, limit=1).amplitude.shape == (0,)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"potentials": np.where(np.arange(9) == 4, np.nan, 0)[None]}, r"potentials\[0, 4\] = nan"),
+        ({"potentials": np.zeros(9)}, "shape"),
+        ({"potentials": np.zeros((1, 10))}, "10 potentials"),
+        ({"limit": np.nan}, "limit = nan"),
+        ({"tolerance": 0}, "tolerance = 0"),
+        ({"step_scale": -1}, "step_scale = -1"),
+        ({"threads": 0}, "threads = 0"),
+        ({"path": "mmx"}, "'mmx'.*portable"),
+    ],
+)
+def test_refusals(change, message):
+    with pytest.raises(InputError, match=message):
+        find_thresholds(**{"axon": AXON, "potentials": np.zeros((1, 9)), "waveform": PULSE, "limit": 1} | change)
