@@ -70,7 +70,7 @@ def fit_centreline(centres: Floats, slice_mm: float) -> tuple[Centreline, list[s
     # Third differences leave the curvature at the ends alone. Second differences tend to a line, so they can
     # always meet the limit on bending.
     free = points = curve(weights, CUTOFF_MM, 3)
-    line, cutoff_mm = _by_arc_length(points), CUTOFF_MM
+    line, cutoff_mm = _by_arc_length(points), CUTOFF_MM / 2
     while _greatest_curvature(line) > 0.98 / LEAST_BEND_RADIUS_MM:
         points = curve(weights, cutoff_mm, 2)
         line, cutoff_mm = _by_arc_length(points), cutoff_mm * 1.15

@@ -10,7 +10,7 @@ import numpy as np
 
 from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.volume import Volume
-from cordfield.meshing.fitting.slices import INSIDE, to_world
+from cordfield.meshing.fitting.slices import INSIDE, pixel_mm, to_world
 
 # What a segmentation gets wrong apart from its voxel size; it keeps the weights of fine voxels finite.
 DRAWING_ERROR_MM = 0.15
@@ -21,6 +21,7 @@ DEEPEST_DENT_MM = 1.5
 class Edge:
     points: Floats  # (m, 3) world
     error_mm: Floats  # (m,) the standard deviation of each point across the surface
+    pixel_mm: float  # the longer side of a voxel within a slice
 
 
 def outer_edge(mask: Volume) -> Edge:
@@ -30,14 +31,15 @@ def outer_edge(mask: Volume) -> Edge:
     """
     values = np.pad(mask.values, ((1, 1), (1, 1), (0, 0)))
     inside = values >= INSIDE
-    found, steps = [], []
+    found: list[Floats] = []
+    steps = []
     for axis in (0, 1):
         lines, filled = np.moveaxis(values, axis, 0), np.moveaxis(inside, axis, 0)
         line, k = np.nonzero(filled.any(axis=0))
         first, last = filled.argmax(axis=0), len(filled) - 1 - filled[::-1].argmax(axis=0)
         for outward, voxel in ((-1, first[line, k]), (1, last[line, k])):
             inner, outer = lines[voxel, line, k].astype(float), lines[voxel + outward, line, k].astype(float)
-            indices = np.column_stack([line - 1.0, line - 1.0, k])
+            indices: Floats = np.column_stack([line - 1.0, line - 1.0, k])
             indices[:, axis] = voxel - 1 + outward * (inner - INSIDE) / (inner - outer)
             found.append(indices)
             steps.append(np.full(len(k), axis))
@@ -45,12 +47,12 @@ def outer_edge(mask: Volume) -> Edge:
     order = np.argsort(indices[:, 2], kind="stable")
     indices, axes = indices[order], axes[order]
 
-    spacing = np.linalg.norm(mask.affine[:3, :2], axis=0)
+    spacing = pixel_mm(mask)
     slices = np.unique(indices[:, 2], return_inverse=True)[1]
-    kept = _near_hull(indices[:, :2] * spacing, slices, max(DEEPEST_DENT_MM, spacing.max()))
+    kept = _near_hull(indices[:, :2] * spacing, slices, max(DEEPEST_DENT_MM, float(spacing.max())))
     # A crossing lies anywhere between two voxel centres: variance h^2 / 12.
     error = np.hypot(DRAWING_ERROR_MM, spacing[axes] / np.sqrt(12))
-    return Edge(to_world(mask, indices[kept]), error[kept])
+    return Edge(to_world(mask, indices[kept]), error[kept], float(spacing.max()))
 
 
 def _near_hull(points: Floats, slices: Ints, depth_mm: float) -> Bools:

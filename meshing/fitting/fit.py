@@ -71,6 +71,11 @@ def _cleaned(mask: Volume, name: str, notes: list[str], *, around: Floats | None
             f"slices and {LEAST_LENGTH_MM:g} mm, and check the voxel size and its unit in the file."
         )
     notes += islands + ends + slices.gap_notes(mask, name)
+    if (pixel := slices.pixel_mm(mask).max()) > outlines.COARSE_PIXEL_MM:
+        notes.append(
+            f"The {name} mask's voxels are {pixel:.1f} mm across, so its sections were taken to be ovals; "
+            f"an edge may be off by {pixel / 2:.1f} mm."
+        )
     return mask
 
 

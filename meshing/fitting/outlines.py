@@ -20,6 +20,8 @@ CORD_CUTOFFS_MM = (30.0, 25.0, 35.0, 50.0, 60.0)
 CANAL_CUTOFFS_MM = (16.0, 16.0, 16.0, 24.0, 30.0)
 # Stiff enough to be a steady guide; the Fourier terms take up what it misses.
 ELLIPSE_CUTOFF_MM = 40.0
+# With coarser voxels than this across the cord, terms above the second would draw the voxels' corners.
+COARSE_PIXEL_MM = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Samples:
     rows: Ints
     xy: np.ndarray  # x + iy
     error_mm: Floats
+    pixel_mm: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,8 @@ class Outlines:
 def in_sections(edge: Edge, line: Centreline) -> Samples:
     x, y, s = line.locate(edge.points).T
     kept = (s > line.s[0] - line.step / 2) & (s < line.s[-1] + line.step / 2)
-    return Samples(len(line.s), line.step, line.rows(s[kept]), (x + 1j * y)[kept], edge.error_mm[kept])
+    xy = (x + 1j * y)[kept]
+    return Samples(len(line.s), line.step, line.rows(s[kept]), xy, edge.error_mm[kept], edge.pixel_mm)
 
 
 def fit_ellipses(samples: Samples) -> Ellipses:
@@ -70,6 +74,8 @@ def fit_ellipses(samples: Samples) -> Ellipses:
 
 
 def fit_outlines(samples: Samples, cutoffs_mm: tuple[float, ...]) -> Outlines:
+    if samples.pixel_mm > COARSE_PIXEL_MM:
+        cutoffs_mm = cutoffs_mm[:3]
     ellipses = fit_ellipses(samples)
     series, residuals = _fit_series(samples, ellipses.to_circle(samples), cutoffs_mm, passes=3)
     around = np.exp(1j * np.linspace(0, 2 * np.pi, 2 * len(ANGLES), endpoint=False))

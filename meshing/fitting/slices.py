@@ -27,6 +27,11 @@ def slice_mm(mask: Volume) -> float:
     return float(1 / np.linalg.norm(np.linalg.inv(mask.affine)[2, :3]))
 
 
+def pixel_mm(mask: Volume) -> Floats:
+    """The two sides of a voxel within a slice."""
+    return np.linalg.norm(mask.affine[:3, :2], axis=0)
+
+
 def to_world(mask: Volume, indices: Floats | Ints) -> Floats:
     return indices @ mask.affine[:3, :3].T + mask.affine[:3, 3]
 

@@ -1,0 +1,97 @@
+import gzip
+
+import nibabel
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from cordfield.data.errors import InputError
+from cordfield.data.images import cropped, read_image, upright
+from cordfield.data.volume import Volume
+
+VALUES = np.arange(1, 4 * 5 * 6 + 1, dtype=np.int16).reshape(4, 5, 6)
+INDICES = np.argwhere(VALUES)
+
+
+def positions(affine):
+    return INDICES @ affine[:3, :3].T + affine[:3, 3]
+
+
+@st.composite
+def affines(draw):
+    """Any rotation, mirrored or not, with unequal voxel sizes."""
+    random = np.random.default_rng(draw(st.integers(0, 10_000)))
+    affine = np.eye(4)
+    sizes = random.uniform(0.3, 5, 3) * random.choice([-1, 1], 3)
+    affine[:3] = np.column_stack([Rotation.random(rng=random).as_matrix() * sizes, random.uniform(-200, 200, 3)])
+    return affine
+
+
+@given(affine=affines(), form=st.sampled_from(["qform", "sform"]), unit=st.sampled_from(["mm", "meter", "micron", 0]))
+def test_every_voxel_keeps_its_place_in_the_patient(tmp_path_factory, affine, form, unit):
+    scale = {"meter": 1e-3, "micron": 1e3}.get(unit, 1)
+    image = nibabel.Nifti1Image(VALUES, None)
+    getattr(image, f"set_{form}")(np.diag([scale, scale, scale, 1]) @ affine, 1)
+    image.header.set_xyzt_units(unit, "sec")
+    path = tmp_path_factory.mktemp("image") / "mask.nii"
+    nibabel.save(image, path)
+    volume = upright(read_image(path, "anatomy.cord").volume)
+    assert np.array_equal(volume.sample(positions(affine), nearest=True), VALUES.ravel())
+    assert np.linalg.det(volume.affine) > 0
+    assert np.all(np.diag(volume.affine) > 0)
+
+
+@given(affine=affines(), order=st.permutations(range(3)), flips=st.tuples(*[st.sampled_from([-1, 1])] * 3))
+def test_upright_does_not_depend_on_the_axis_order(affine, order, flips):
+    reordered = nibabel.Nifti1Image(VALUES, affine).as_reoriented(np.column_stack([order, flips]))
+    first, second = upright(Volume(VALUES, affine)), upright(Volume(np.asarray(reordered.dataobj), reordered.affine))
+    assert np.array_equal(first.values, second.values)
+    assert first.affine == pytest.approx(second.affine)
+
+
+@given(affine=affines())
+def test_cropping_moves_nothing(affine):
+    values = np.zeros_like(VALUES)
+    values[1:3, 2:5, 3:4] = VALUES[1:3, 2:5, 3:4]
+    volume = cropped(Volume(values, affine))
+    assert volume.values.shape == (2, 3, 1)
+    assert np.array_equal(volume.sample(positions(affine), nearest=True), values.ravel())
+
+
+def test_mirrored_qform_is_reported(tmp_path):
+    image = nibabel.Nifti1Image(VALUES, np.eye(4))
+    image.set_qform(np.diag([-1, 1, 1, 1]), 1)
+    nibabel.save(image, tmp_path / "mask.nii")
+    read = read_image(tmp_path / "mask.nii", "anatomy.cord")
+    assert read.volume.affine[0, 0] == 1
+    assert "6.0 mm and are mirror images" in read.notes[0]
+
+
+NOISE = np.random.default_rng(0).integers(0, 255, (30, 30, 30), dtype=np.uint8)
+WHOLE = nibabel.Nifti1Image(NOISE, np.eye(4)).to_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "problem"),
+    [
+        ("mask.nii", None, "does not exist"),
+        ("mask.nii", b"", "empty file"),
+        ("mask.nii", WHOLE[:5000], "truncated"),
+        ("mask.nii.gz", gzip.compress(WHOLE)[:15000], "truncated"),
+        ("mask.nii.gz", b"not an image" * 100, "not a readable NIfTI"),
+        ("mask.nrrd", b"NRRD0004\n" * 100, "not a readable NIfTI"),
+        ("mask.nii", nibabel.Nifti1Image(NOISE, None).to_bytes(), "left and right are unknown"),
+        ("mask.nii", nibabel.Nifti1Image(NOISE.reshape(30, 30, 15, 2), np.eye(4)).to_bytes(), "30 x 30 x 15 x 2"),
+        ("mask.nii", nibabel.Nifti1Image(NOISE.astype(np.complex64), np.eye(4)).to_bytes(), "complex"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_refusal_names_the_key_and_the_file_but_no_folder(tmp_path, name, content, problem):
+    if content is not None:
+        (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=problem) as refusal:
+        read_image(tmp_path / name, "anatomy.cord")
+    assert str(refusal.value).startswith(f'anatomy.cord = "{name}"')
+    assert tmp_path.name not in str(refusal.value)
