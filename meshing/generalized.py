@@ -1,0 +1,105 @@
+"""The generalized anatomy: a straight elliptical cord in an elliptical canal, built from dimensions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cordfield.data.arrays import Floats
+from cordfield.data.volume import Volume
+from cordfield.meshing.anatomy import ANGLES, LEAST_CSF_MM, Anatomy
+
+FAT_MM = 3.0  # assumed: epidural fat between the dura and the bone
+
+
+@dataclass(frozen=True)
+class Section:
+    """Caliper dimensions of one cross-section."""
+
+    cord_width_mm: float
+    cord_ap_mm: float
+    root_entries_mm: float
+    left_csf_mm: float
+    right_csf_mm: float
+    ventral_csf_mm: float
+    dorsal_csf_mm: float
+
+    @property
+    def canal_width_mm(self) -> float:
+        return self.cord_width_mm + self.left_csf_mm + self.right_csf_mm
+
+    @property
+    def canal_ap_mm(self) -> float:
+        return self.cord_ap_mm + self.ventral_csf_mm + self.dorsal_csf_mm
+
+
+# Solanes et al. 2021, generalized model.
+GENERALIZED = {
+    "T8": Section(8.9, 6.2, 5.3, 1.7, 2.0, 2.0, 4.95),
+    "T9": Section(9.0, 6.5, 5.9, 2.1, 2.5, 1.95, 4.1),
+    "T10": Section(8.2, 6.6, 5.7, 2.3, 2.9, 2.2, 4.0),
+}
+
+
+def ellipse_radii(width: float, depth: float, centre: tuple[float, float] = (0.0, 0.0)) -> Floats:
+    """Distance at each of ANGLES from the origin to an ellipse that contains it."""
+    semi_axes = np.array([width, depth]) / 2
+    ray = np.stack([np.sin(ANGLES), -np.cos(ANGLES)], axis=1) / semi_axes
+    offset = np.array(centre) / semi_axes
+    square, linear = np.sum(ray**2, axis=1), ray @ offset
+    return (linear + np.sqrt(linear**2 - square * (offset @ offset - 1))) / square
+
+
+def section_radii(section: Section) -> tuple[Floats, Floats]:
+    """Radii of the cord and the canal about the cord's centre."""
+    cord = ellipse_radii(section.cord_width_mm, section.cord_ap_mm)
+    centre = (section.right_csf_mm - section.left_csf_mm) / 2, (section.ventral_csf_mm - section.dorsal_csf_mm) / 2
+    return cord, ellipse_radii(section.canal_width_mm, section.canal_ap_mm, centre)
+
+
+def generalized_anatomy(
+    level: str,
+    section: Section,
+    *,
+    length_mm: float = 100.0,
+    dura_mm: float = 0.3,
+    fat_mm: float = FAT_MM,
+    grey_matter: bool = False,
+) -> Anatomy:
+    """A uniform spine along world z, with the cord's centre on the axis and z = 0 at its middle."""
+    s = np.linspace(-length_mm / 2, length_mm / 2, round(2 * length_mm) + 1)
+    cord, canal = section_radii(section)
+    squeeze = float(np.max(cord + LEAST_CSF_MM - canal))
+    notes = [f"The canal was widened by up to {squeeze:.2f} mm to keep {LEAST_CSF_MM} mm of CSF around the cord."]
+    return Anatomy(
+        s=s,
+        origin=s[:, None] * np.array([0.0, 0.0, 1.0]),
+        axes=np.tile(np.eye(3), (len(s), 1, 1)),
+        cord=np.tile(cord, (len(s), 1)),
+        canal=np.tile(np.maximum(canal, cord + LEAST_CSF_MM), (len(s), 1)),
+        dura_mm=dura_mm,
+        root_entry_ratio=section.root_entries_mm / section.cord_width_mm,
+        levels={level: (s[0], s[-1])},
+        grey=_butterfly(section, length_mm) if grey_matter else None,
+        fat_mm=fat_mm,
+        notes=tuple(notes) if squeeze > 0.005 else (),
+    )
+
+
+def _butterfly(section: Section, length_mm: float) -> Volume:
+    """Our own outline of thoracic grey matter, as strokes in units of the cord's semi-axes."""
+    strokes = [  # from, to, half-width
+        ((0.0, 0.12), (0.2, 0.12), 0.09),  # commissure
+        ((0.2, 0.12), (0.27, 0.42), 0.15),  # ventral horn
+        ((0.2, 0.05), (0.48, -0.55), 0.08),  # dorsal horn
+    ]
+    grid = np.linspace(-1, 1, 161)
+    points = np.stack(np.meshgrid(np.abs(grid), grid, indexing="ij"), axis=-1)
+    inside = np.zeros(points.shape[:2], bool)
+    for start, end, half_width in strokes:
+        stroke = np.subtract(end, start)
+        along = np.clip((points - start) @ stroke / (stroke @ stroke), 0, 1)
+        inside |= np.linalg.norm(points - start - along[..., None] * stroke, axis=-1) < half_width
+    half = np.array([section.cord_width_mm / 2, section.cord_ap_mm / 2, length_mm + 100])
+    affine = np.diag([*(half * [grid[1] - grid[0], grid[1] - grid[0], 2]), 1.0])
+    affine[:3, 3] = -half
+    return Volume(np.repeat(inside[..., None], 2, axis=2).astype(np.float32), affine)

@@ -1,0 +1,63 @@
+"""The closed surface of a lead, swept along its axis."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from cordfield.data.arrays import Floats, Ints
+from cordfield.meshing.anatomy import Anatomy
+from cordfield.meshing.placement import PlacedLead
+
+INSULATION = -1
+TUNE = dict(edge=0.12, g=1.2, sides=12, longest=1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class LeadSurface:
+    points: Floats  # (n, 3) world
+    triangles: Ints  # (m, 3)
+    contact: Ints  # (m,) the lead's own contact number, or INSULATION
+
+
+def graded_stations(edges: Floats, finest: float, growth: float, longest: float) -> Floats:
+    """Positions that include all `edges` and crowd toward the inner ones, where the current density is singular."""
+    stations = [edges[:1]]
+    for low, high in pairwise(edges):
+        fine = np.linspace(low, high, 400)
+        size = np.minimum(finest + growth * np.abs(fine[:, None] - edges[1:-1]).min(axis=1), longest)
+        count = np.concatenate([[0], np.cumsum(np.diff(fine) * 2 / (size[1:] + size[:-1]))])
+        stations.append(np.interp(np.linspace(0, count[-1], int(np.ceil(count[-1] - 0.2)) + 1)[1:], count, fine))
+    return np.concatenate(stations)
+
+
+def lead_surface(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurface:
+    """Rings of points along the lead, closed by a blunt cone at each end."""
+    edges = np.array([[c.along_mm - c.length_mm / 2, c.along_mm + c.length_mm / 2] for c in lead.model.contacts])
+    cone = 0.6 * lead.radius_mm
+    breaks = np.concatenate([[min(cone, edges[0, 0] / 2)], edges.ravel(), [lead.along[-1] - cone]])
+    along = graded_stations(breaks, TUNE["edge"] * scale**1.5, TUNE["g"] * scale, TUNE["longest"] * scale)
+
+    tangent = lead.at(along + 0.25) - lead.at(along - 0.25)
+    tangent /= np.linalg.norm(tangent, axis=1, keepdims=True)
+    right = np.cross(anatomy.frame(np.interp(along, lead.along, lead.s))[:, 1], -tangent)
+    right /= np.linalg.norm(right, axis=1, keepdims=True)
+    anterior = np.cross(-tangent, right)
+
+    sides = max(10, 2 * round(TUNE["sides"] / scale / 2))
+    step = 2 * np.pi / sides
+    radius = lead.radius_mm * np.sqrt(step / np.sin(step))  # the polygon has the circle's area
+    angle = (step * (np.arange(sides) + 0.5))[:, None]
+    rings = lead.at(along)[:, None] + radius * (np.sin(angle) * right[:, None] + np.cos(angle) * anterior[:, None])
+    points = np.concatenate([rings.reshape(-1, 3), lead.axis[[0, -1]]])
+
+    here = np.arange(len(along) * sides).reshape(-1, sides)
+    beside = np.roll(here, -1, axis=1)
+    bands = np.stack([here[:-1], beside[:-1], beside[1:], here[:-1], beside[1:], here[1:]], axis=-1).reshape(-1, 3)
+    tip = np.stack([beside[0], here[0], np.full(sides, len(points) - 2)], axis=1)
+    tail = np.stack([here[-1], beside[-1], np.full(sides, len(points) - 1)], axis=1)
+    interval = np.searchsorted(edges.ravel(), (along[:-1] + along[1:]) / 2)
+    contact = np.repeat(np.where(interval % 2 == 1, interval // 2, INSULATION), 2 * sides)
+    return LeadSurface(
+        points, np.concatenate([bands, tip, tail]), np.concatenate([contact, np.full(2 * sides, INSULATION)])
+    )

@@ -1,0 +1,44 @@
+"""The tetrahedral mesh, and how fine it is."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from cordfield.data.arrays import Floats, Ints
+
+
+class Region(IntEnum):
+    """The parts that the mesh conforms to. Bone and grey matter are sampled inside EPIDURAL and CORD."""
+
+    CORD = 1
+    CSF = 2
+    DURA = 3
+    EPIDURAL = 4
+
+
+# The factor on every cell size.
+RESOLUTIONS = {"coarse": 1.5, "normal": 1.0, "fine": 0.5}
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Leads are holes in it; their contacts are faces of those holes."""
+
+    points: Floats  # (n, 3) world
+    cells: Ints  # (m, 4), positively oriented
+    region: Ints  # (m,)
+    facets: Ints  # (k, 3) the triangles of all contacts
+    facet_contact: Ints  # (k,) numbered on through the leads
+
+
+def signed_volumes(points: Floats, cells: Ints) -> Floats:
+    edges = points[cells[:, 1:4]] - points[cells[:, :1]]
+    return np.einsum("ij,ij->i", np.cross(edges[:, 0], edges[:, 1]), edges[:, 2]) / 6
+
+
+def quality(points: Floats, cells: Ints) -> Floats:
+    """Volume over that of a regular tetrahedron with the same RMS edge: 1 at best, 0 when flat."""
+    first, second = np.triu_indices(4, 1)
+    mean_square = np.mean(np.sum((points[cells[:, first]] - points[cells[:, second]]) ** 2, axis=-1), axis=1)
+    return 6 * np.sqrt(2) * signed_volumes(points, cells) / mean_square**1.5

@@ -1,0 +1,81 @@
+"""The two things that gmsh does for us: triangulate a polygon, and fill closed surfaces with tetrahedra."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from cordfield.data.arrays import Floats, Ints
+
+ALGORITHMS = {"delaunay": 1, "hxt": 10}
+_TRIANGLE, _TETRAHEDRON = 2, 4
+
+
+@contextmanager
+def _model(**options: float) -> Iterator[Any]:
+    import gmsh
+
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.option.setNumber("General.NumThreads", 1)  # more would make the mesh differ from run to run
+        for name, value in options.items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+        yield gmsh.model
+    finally:
+        gmsh.finalize()
+
+
+def _collect(model: Any, given_tags: Ints, element_type: int, corners: int) -> tuple[Floats, Ints]:
+    """The nodes that gmsh added, and elements that number the given nodes first."""
+    tags, coordinates, _ = model.mesh.getNodes()
+    index = np.full(int(tags.max()) + 1, -1)
+    index[given_tags] = np.arange(len(given_tags))
+    added = index[tags] < 0
+    index[tags[added]] = len(given_tags) + np.arange(added.sum())
+    return coordinates.reshape(-1, 3)[added], index[model.mesh.getElementsByType(element_type)[1]].reshape(-1, corners)
+
+
+def triangulate(loops: Sequence[Floats], size: Callable[[float, float], float] | None = None) -> tuple[Floats, Ints]:
+    """Triangulate the first loop (n, 2) less the others, keeping their edges whole.
+
+    Returns the added points, and triangles that index the loops' points followed by the added ones.
+    Without `size`, sizes are interpolated from the edges.
+    """
+    with _model(Algorithm=6, MeshSizeFromPoints=0, MeshSizeExtendFromBoundary=size is None) as model:
+        corners, outlines = [], []
+        for loop in loops:
+            points = [model.geo.addPoint(x, y, 0) for x, y in loop]
+            lines = [model.geo.addLine(a, b) for a, b in zip(points, points[1:] + points[:1], strict=True)]
+            for line in lines:
+                model.geo.mesh.setTransfiniteCurve(line, 2)
+            outlines.append(model.geo.addCurveLoop(lines))
+            corners += points
+        model.geo.addPlaneSurface(outlines)
+        model.geo.synchronize()
+        if size is not None:
+            model.mesh.setSizeCallback(lambda _dim, _tag, x, y, _z, _size: size(x, y))
+        model.mesh.generate(2)
+        given = np.array([model.mesh.getNodes(0, corner)[0][0] for corner in corners])
+        added, triangles = _collect(model, given, _TRIANGLE, 3)
+    return added[:, :2], triangles
+
+
+def fill(points: Floats, shells: Sequence[Ints], algorithm: str) -> tuple[Floats, Ints]:
+    """Fill the first closed surface less the others, with cell sizes interpolated from their triangles.
+
+    Returns the added points, and cells that index `points` followed by the added ones.
+    """
+    used = np.unique(np.concatenate(shells))
+    with _model(Algorithm3D=ALGORITHMS[algorithm], MeshSizeFromPoints=0, Renumber=0) as model:
+        surfaces = [model.addDiscreteEntity(2) for _ in shells]
+        for surface, triangles in zip(surfaces, shells, strict=True):
+            nodes = np.unique(triangles)
+            model.mesh.addNodes(2, surface, np.searchsorted(used, nodes) + 1, points[nodes].ravel())
+            model.mesh.addElementsByType(surface, _TRIANGLE, [], np.searchsorted(used, triangles).ravel() + 1)
+        model.geo.addVolume([model.geo.addSurfaceLoop([surface]) for surface in surfaces])
+        model.geo.synchronize()
+        model.mesh.generate(3)
+        added, cells = _collect(model, np.arange(len(used)) + 1, _TETRAHEDRON, 4)
+    return added, np.concatenate([used, len(points) + np.arange(len(added))])[cells]

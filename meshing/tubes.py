@@ -1,0 +1,132 @@
+"""Triangulations of the cord, the canal and the outer wall, made in their (angle, length) plane."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from cordfield.data.arrays import Floats, Ints
+from cordfield.meshing.anatomy import Anatomy, Surface, from_polar
+from cordfield.meshing.mesher import triangulate
+from cordfield.meshing.placement import PlacedLead
+
+# The seam is ventral, far from the leads.
+_ANGLES = np.linspace(-np.pi, np.pi, 129)
+_GRADING = 0.35  # growth of the triangles' size with distance
+
+TUNE = dict(dura=0.55, dura_g=0.35, dura_max=3.0, cord=0.8, cord_max=2.6, cord_g=0.35)
+
+
+@dataclass(frozen=True, eq=False)
+class Tube:
+    """An open triangulated tube, without its radii."""
+
+    angle: Floats  # (n,)
+    s: Floats  # (n,)
+    triangles: Ints  # (m, 3)
+    rims: tuple[Ints, Ints]  # the caudal and the rostral end, in order of angle
+
+
+def dura_tube(anatomy: Anatomy, leads: Sequence[PlacedLead], window: tuple[float, float], scale: float) -> Tube:
+    """One triangulation for both faces of the dura, finest where the contacts' current crosses it."""
+    s, local = _grid(anatomy, "dura", window)
+    world = anatomy.to_world(local)
+    size = np.full(local.shape[:2], TUNE["dura_max"] * scale)
+    for lead in leads:
+        first, last = lead.model.span_mm
+        active = lead.axis[(lead.along >= first) & (lead.along <= last)]
+        to_contacts = cKDTree(active).query(world)[0] - lead.radius_mm
+        to_body = cKDTree(lead.axis).query(world)[0] - lead.radius_mm
+        size = np.minimum(size, scale * (TUNE["dura"] + TUNE["dura_g"] * to_contacts))
+        size = np.minimum(size, 1.0 + _GRADING * to_body)
+    return _triangulate_tube(s, local, np.minimum(size, _shape_limit(anatomy, local)))
+
+
+def cord_tube(anatomy: Anatomy, span: tuple[float, float], window: tuple[float, float], scale: float) -> Tube:
+    """The cord's surface, finest over the dorsal columns beside the contacts, where spikes start."""
+    s, local = _grid(anatomy, "cord", window)
+    edge = anatomy.root_entry_ratio * np.abs(local[..., 0]).max(axis=1, keepdims=True)
+    around = np.hypot(np.maximum(np.abs(local[..., 0]) - edge, 0), np.maximum(local[..., 1] + 2, 0))
+    along = np.maximum(np.maximum(span[0] - 2 - s, s - span[1] - 2), 0)[:, None]
+    size = scale * np.minimum(TUNE["cord"] + TUNE["cord_g"] * np.hypot(around, along / 3), TUNE["cord_max"])
+    return _triangulate_tube(s, local, np.minimum(size, _shape_limit(anatomy, local)))
+
+
+def wall_tube(radius: float, window: tuple[float, float], size: float) -> Tube:
+    s = np.linspace(*window, 32)
+    local = from_polar(radius, _ANGLES, s[:, None])
+    return _triangulate_tube(s, local, np.full(local.shape[:2], size))
+
+
+def tube_points(anatomy: Anatomy, surface: Surface, tube: Tube) -> Floats:
+    """Local points of a tube, moved out so that its flat triangles straddle the true surface.
+
+    Points on the surface would leave every triangle inside it, which shrinks the cord and widens the lead's gap.
+    """
+    radius = anatomy.radius(surface, tube.angle, tube.s)
+    corners = from_polar(radius, tube.angle, tube.s)[tube.triangles]
+    middles = (corners + np.roll(corners, 1, axis=1)) / 2
+    true = anatomy.radius(surface, np.arctan2(middles[..., 0], -middles[..., 1]), middles[..., 2])
+    # The mean of a quadratic over a triangle is its mean at the middles of the edges.
+    sag = np.mean(true - np.hypot(middles[..., 0], middles[..., 1]), axis=1)
+    nodes = tube.triangles.ravel()
+    return from_polar(radius + np.bincount(nodes, np.repeat(sag, 3)) / np.bincount(nodes), tube.angle, tube.s)
+
+
+def _grid(anatomy: Anatomy, surface: Surface, window: tuple[float, float]) -> tuple[Floats, Floats]:
+    s = np.linspace(*window, round(2 * (window[1] - window[0])) + 1)
+    return s, from_polar(anatomy.radius(surface, _ANGLES, s[:, None]), _ANGLES, s[:, None])
+
+
+def _shape_limit(anatomy: Anatomy, local: Floats) -> Floats:
+    """The largest triangles that follow a surface's curvature and sag by under a third of the CSF beside it."""
+    s = local[:, :1, 2]
+    ring = local[:, :-1, :2]
+    before, after = ring - np.roll(ring, 3, axis=1), np.roll(ring, -3, axis=1) - ring
+    turn = np.abs(before[..., 0] * after[..., 1] - before[..., 1] * after[..., 0])
+    lengths = np.prod([np.linalg.norm(side, axis=-1) for side in (before, after, before + after)], axis=0)
+    bend_radius = lengths / np.maximum(2 * turn, 1e-9)
+    csf = anatomy.radius("canal", _ANGLES[:-1], s) - anatomy.radius("cord", _ANGLES[:-1], s)
+    limit = np.maximum(np.minimum(0.8 * bend_radius, np.sqrt(2.0 * csf * bend_radius)), 0.3)
+    return np.concatenate([limit, limit[:, :1]], axis=1)
+
+
+def _graded(size: Floats, position: Floats, axis: int) -> Floats:
+    """Lower `size` until it grows by no more than _GRADING per mm along an axis."""
+    ramp = np.expand_dims(2 * _GRADING * position, 1 - axis)
+    forward = np.minimum.accumulate(size - ramp, axis) + ramp
+    return np.flip(np.minimum.accumulate(np.flip(forward + ramp, axis), axis), axis) - ramp
+
+
+def _divide(position: Floats, size: Floats) -> Floats:
+    """Points from end to end of a line, spaced by `size`."""
+    count = np.concatenate([[0], np.cumsum(np.diff(position) * 2 / (size[1:] + size[:-1]))])
+    return np.interp(np.linspace(0, count[-1], int(np.ceil(count[-1])) + 1), count, position)
+
+
+def _triangulate_tube(s: Floats, local: Floats, size: Floats) -> Tube:
+    """Unroll a tube by its mean arc length `u`, triangulate the rectangle and join its two long sides."""
+    u = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(local, axis=1), axis=-1).mean(axis=0))])
+    size = _graded(_graded(size, s, 0), u, 1)
+    seam = _divide(s, np.minimum(size[:, 0], size[:, -1]))[1:-1]
+    caudal, rostral = _divide(u, size[0]), _divide(u, size[-1])
+    sides = [(caudal, s[0]), (u[-1], seam), (rostral[::-1], s[-1]), (0.0, seam[::-1])]
+    loop = np.concatenate([np.stack(np.broadcast_arrays(*side), axis=1) for side in sides])
+
+    even = np.linspace(0, u[-1], 256)
+    table = [np.interp(even, u, row).tolist() for row in size]
+    start, per_s, per_u = float(s[0]), float(1 / (s[1] - s[0])), float(1 / even[1])
+
+    def size_at(x: float, y: float) -> float:
+        row = table[min(max(round((y - start) * per_s), 0), len(table) - 1)]
+        return row[min(max(round(x * per_u), 0), 255)]
+
+    added, triangles = triangulate([loop], size_at)
+    plane = np.concatenate([loop, added])
+    first_caudal, first_seam, first_rostral, first_twin = np.cumsum([0, len(caudal), len(seam), len(rostral)])
+    twin = np.arange(len(plane))
+    twin[first_seam - 1 : first_rostral + 1] = [first_caudal, *range(len(loop) - 1, first_twin - 2, -1)]
+    kept, index = np.unique(twin, return_inverse=True)
+    rims = index[first_caudal : first_seam - 1], index[first_twin - 1 : first_rostral : -1]
+    return Tube(np.interp(plane[kept, 0], u, _ANGLES), plane[kept, 1], index[triangles], rims)

@@ -1,0 +1,41 @@
+"""The conductivity tensor of every cell."""
+
+import numpy as np
+
+from cordfield.data.arrays import Floats
+from cordfield.data.tissues import Tissues
+from cordfield.meshing.anatomy import Anatomy, to_polar
+from cordfield.meshing.mesh import Mesh, Region
+
+# Barycentric points at which a cell samples a mask: the four-point Gauss rule.
+_SAMPLES = 0.1381966 + 0.4472136 * np.eye(4)
+
+
+def cell_conductivity(mesh: Mesh, anatomy: Anatomy, tissues: Tissues) -> Floats:
+    """Tensors (cells, 3, 3) in S/m. A cell that is partly bone or grey matter gets the mean over its volume."""
+    scalar = np.where(mesh.region == Region.CSF, tissues.csf, tissues.dura)
+    outside = mesh.region == Region.EPIDURAL
+    bone = bone_fraction(anatomy, _SAMPLES @ mesh.points[mesh.cells[outside]]).mean(axis=1)
+    scalar[outside] = tissues.fat + bone * (tissues.bone - tissues.fat)
+    tensors = scalar[:, None, None] * np.eye(3)
+
+    cord = mesh.region == Region.CORD
+    samples = _SAMPLES @ mesh.points[mesh.cells[cord]]
+    tangent = anatomy.frame(anatomy.to_local(samples.mean(axis=1))[:, 2])[:, 2]
+    along = tangent[:, :, None] * tangent[:, None, :]
+    white = tissues.white_across * (np.eye(3) - along) + tissues.white_along * along
+    if anatomy.grey is not None:
+        white += anatomy.grey.sample(samples).mean(axis=1)[:, None, None] * (tissues.grey * np.eye(3) - white)
+    tensors[cord] = white
+    return tensors
+
+
+def bone_fraction(anatomy: Anatomy, points: Floats) -> Floats:
+    """How much of the epidural space is bone at world points (..., 3)."""
+    if anatomy.bone is not None:
+        return anatomy.bone.sample(points)
+    if anatomy.fat_mm is None:
+        return np.zeros(points.shape[:-1])
+    radius, angle, s = to_polar(anatomy.to_local(points))
+    # A ramp in place of a step keeps the result from jumping as cells move across the boundary.
+    return np.clip(radius - anatomy.radius("dura", angle, s) - anatomy.fat_mm + 0.5, 0, 1)
