@@ -131,7 +131,8 @@ class Anatomy:
 
 def from_polar(radius: ArrayLike, angle: ArrayLike, s: ArrayLike) -> Floats:
     """Local points (..., 3) from broadcast polar coordinates."""
-    return np.stack(np.broadcast_arrays(radius * np.sin(angle), -(radius * np.cos(angle)), np.asarray(s)), axis=-1)
+    radius = np.asarray(radius, float)
+    return np.stack(np.broadcast_arrays(radius * np.sin(angle), -radius * np.cos(angle), np.asarray(s)), axis=-1)
 
 
 def to_polar(local: Floats) -> tuple[Floats, Floats, Floats]:

@@ -92,7 +92,9 @@ def _cap(local: Floats, rims: list[Ints]) -> tuple[Floats, Ints]:
     """Close the flat end inside the first rim and outside the others."""
     added, triangles = triangulate([local[rim, :2] for rim in rims])
     index = np.concatenate([*rims, len(local) + np.arange(len(added))])
-    return np.concatenate([local, np.column_stack([added, np.full(len(added), local[rims[0][0], 2])])]), index[triangles]
+    return np.concatenate([local, np.column_stack([added, np.full(len(added), local[rims[0][0], 2])])]), index[
+        triangles
+    ]
 
 
 def _prisms(triangles: Ints, offset: int) -> Ints:

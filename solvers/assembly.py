@@ -43,7 +43,9 @@ def compiled_forms() -> tuple[Any, Any, Any]:
     contacts = ufl.Measure("ds", domain=domain, subdomain_id=1)
     bilinear = ufl.inner(sigma * ufl.grad(v), ufl.grad(w)) * ufl.dx + interface * v * w * contacts
     options = {"cffi_extra_compile_args": ["-O2", "-g0"], "timeout": 120}
-    forms = [fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in (bilinear, interface * w * contacts)]
+    forms = [
+        fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in (bilinear, interface * w * contacts)
+    ]
     return forms[0], forms[1], (sigma, interface)
 
 

@@ -40,7 +40,9 @@ def solve_all(system: System, tolerance: float = TOLERANCE) -> Floats:
     """Solutions (nodes, loads) of the system for each of its loads."""
     prolong = _prolongation(system.cell_nodes)
     restrict = prolong.T.tocsr()
-    levels = _Levels(_pack(system.matrix), _pack(prolong), _pack(restrict), _factor(restrict @ (system.matrix @ prolong)))
+    levels = _Levels(
+        _pack(system.matrix), _pack(prolong), _pack(restrict), _factor(restrict @ (system.matrix @ prolong))
+    )
     solutions = np.empty(system.loads.shape)
 
     def solve_block(first: int) -> None:

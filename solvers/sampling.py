@@ -1,19 +1,22 @@
 """The lead field at any points."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
 from scipy.spatial import cKDTree
 
-from cordfield.data.arrays import Floats, Ints
+from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.errors import ComputationError
+from cordfield.data.threads import thread_count
 from cordfield.solvers.assembly import EDGES
 from cordfield.solvers.lead_field import LeadField
 
 _INSIDE = -1e-7
 _NEARLY_INSIDE = -0.2  # a point that a flat facet leaves just outside the mesh is extrapolated
 _MOST_STEPS = 200
+_CHUNK = 16384  # points, so that the work arrays stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +71,30 @@ def locate(locator: Locator, points: Floats) -> tuple[Ints, Floats]:
     return cell, weights
 
 
-def sample_field(field: LeadField, locator: Locator, points: Floats) -> Floats:
-    """Every contact's potential (..., contacts) at world points (..., 3), in V per V."""
-    cell, weights = locate(locator, points.reshape(-1, 3))
-    shapes = np.concatenate([weights * (2 * weights - 1), 4 * weights[:, EDGES[:, 0]] * weights[:, EDGES[:, 1]]], axis=1)
-    arrays = shapes.ravel(), field.cell_nodes[cell].ravel(), 10 * np.arange(len(cell) + 1)
-    interpolation = scipy.sparse.csr_array(arrays, shape=(len(cell), len(field.potentials)))
-    return (interpolation @ field.potentials).reshape(*points.shape[:-1], -1)
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    locator: Locator
+    cell_nodes: Ints
+    potentials: Floats
+
+
+def make_sampler(field: LeadField, cells: Bools | slice = slice(None)) -> Sampler:
+    """A sampler for the whole mesh, or more quickly for some of its cells."""
+    return Sampler(make_locator(field.mesh.points, field.mesh.cells[cells]), field.cell_nodes[cells], field.potentials)
+
+
+def sample_field(sampler: Sampler, points: Floats) -> Floats:
+    """Every contact's potential (..., contacts) at world points (..., 3), in V per V and single precision."""
+    flat = points.reshape(-1, 3)
+    sampled = np.empty((len(flat), sampler.potentials.shape[1]), np.float32)
+
+    def sample_chunk(first: int) -> None:
+        cell, weights = locate(sampler.locator, flat[first : first + _CHUNK])
+        shapes = np.hstack([weights * (2 * weights - 1), 4 * weights[:, EDGES[:, 0]] * weights[:, EDGES[:, 1]]])
+        arrays = shapes.ravel(), sampler.cell_nodes[cell].ravel(), 10 * np.arange(len(cell) + 1, dtype=np.int32)
+        interpolation = scipy.sparse.csr_array(arrays, shape=(len(cell), len(sampler.potentials)))
+        sampled[first : first + _CHUNK] = interpolation @ sampler.potentials
+
+    with ThreadPoolExecutor(thread_count()) as pool:
+        list(pool.map(sample_chunk, range(0, len(flat), _CHUNK)))
+    return sampled.reshape(*points.shape[:-1], -1)

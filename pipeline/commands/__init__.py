@@ -1,0 +1,53 @@
+"""The command line. Each command is a module with `add_arguments` and `main`, and imports its work late."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from cordfield.data.errors import ComputationError, InputError
+
+_COMMANDS = {
+    "demo": "run the whole job on a synthetic patient",
+    "run": "compute thresholds and the activating area for a case's programs",
+    "fiber": "find one fiber's threshold under a point source",
+}
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print("cordfield", version("cordfield"))
+        parser.exit()
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0 for success, 2 for refused input and 1 for any other failure."""
+    parser = argparse.ArgumentParser(
+        prog="cordfield",
+        description="Plan spinal cord stimulation from an MRI segmentation. Research software, not a medical device.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        module = import_module(f"{__name__}.{name}")
+        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        module.add_arguments(command)
+        command.set_defaults(main=module.main)
+    options = parser.parse_args(arguments)
+    try:
+        return options.main(options)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except (ComputationError, OSError) as error:
+        return _fail(str(error), 1)
+    except MemoryError:
+        return _fail("The machine ran out of memory; use a coarser mesh or fewer fibers.", 1)
+    except KeyboardInterrupt:
+        return _fail("Interrupted; earlier results are unchanged.", 1)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"cordfield: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,108 @@
+"""Reads a case, and turns what is wrong with it into sentences."""
+
+import difflib
+import json
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from cordfield.data.errors import InputError
+from cordfield.pipeline.case.schema import Case
+
+type CaseSource = Case | Mapping[str, Any] | str | PathLike[str]
+
+_COMPLAINTS = {
+    "greater_than_equal": "is too small; use {ge:g} or more",
+    "less_than_equal": "is too large; use {le:g} or less",
+    "literal_error": "is not known; use {expected}",
+    "finite_number": "is not a finite number; give one",
+    "float_parsing": "is not a number; give one, without a unit",
+    "float_type": "is not a number; give one",
+    "int_parsing": "is not a whole number; give one",
+    "int_type": "is not a whole number; give one",
+    "int_from_float": "is not a whole number; give one",
+    "string_type": "is not text; put it in quotes",
+    "path_type": "is not a file name; give one in quotes",
+    "bool_parsing": "is neither true nor false; use one of them",
+    "model_type": "is not a table; write it as [{key}] with its keys below",
+    "tuple_type": "is not a list of tables; begin each entry with [[{key}]]",
+    "too_short": "is empty; add a [[{key}]] table",
+    "too_long": "has too many entries; use {max_length} or fewer",
+    "missing": "is missing; add it",
+    "value_error": "{error}",
+}
+
+
+def load_case(source: CaseSource) -> Case:
+    """Read a TOML case file, or a mapping with the same keys. Raises InputError for anything that is wrong.
+
+    File names are relative to the case file, or to the working folder for a mapping.
+    """
+    if isinstance(source, Case):
+        return source
+    if isinstance(source, Mapping):
+        return validated(Case, source, Path.cwd())
+    path = Path(source)
+    with naming(source):
+        try:
+            table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror}); check the path.") from None
+        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+            raise InputError(f"is not valid TOML: {error}. Text goes in quotes, and decimals take a point.") from None
+        return validated(Case, table, path.absolute().parent)
+
+
+@contextmanager
+def naming(source: CaseSource) -> Iterator[None]:
+    """Put the case file's name in front of any refusal."""
+    try:
+        yield
+    except InputError as error:
+        if not isinstance(source, str | PathLike):
+            raise
+        raise InputError(f"{Path(source).name}: {error}") from None
+
+
+def validated[Model: BaseModel](model: type[Model], table: Mapping[str, Any], folder: Path) -> Model:
+    try:
+        return model.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        problems = error.errors()
+        # A list whose only entry is wrong is also reported as empty, which would mislead.
+        problems = [problem for problem in problems if problem["type"] != "too_short" or not problem["input"]]
+        raise InputError("\n".join(_explain(model, problem) for problem in problems[:10])) from None
+
+
+def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    location, value = problem["loc"], problem["input"]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        known = _keys_at(model, location[:-1])
+        close = difflib.get_close_matches(str(location[-1]).lower(), known, n=1)
+        complaint = "is not a key; " + (
+            f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}."
+        )
+    else:
+        template = _COMPLAINTS.get(problem["type"])
+        complaint = template.format(key=key, **problem.get("ctx", {})) if template else f"is refused: {problem['msg']}"
+        complaint += "" if complaint.endswith("?") else "."
+    if isinstance(value, Mapping | list | tuple):
+        return f"{key} {complaint}".lstrip()
+    return f"{key} = {json.dumps(value, default=str, ensure_ascii=False)} {complaint}"
+
+
+def _keys_at(model: type[BaseModel], location: tuple[str | int, ...]) -> list[str]:
+    for part in location:
+        if isinstance(part, str):
+            annotation: Any = model.model_fields[part].annotation
+            while typing.get_args(annotation):
+                annotation = typing.get_args(annotation)[0]
+            model = annotation
+    return list(model.model_fields)

@@ -1,0 +1,125 @@
+"""The solved model: the lead field, sampled along every fiber. Any program follows from it without a new solve."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cordfield.data.arrays import Floats
+from cordfield.data.errors import InputError
+from cordfield.data.tissues import Tissues
+from cordfield.fibers.axons import Axon, make_axon
+from cordfield.fibers.columns import LAYER_MM, column_paths, column_positions, layer_depths
+from cordfield.fibers.roots import SPACING_MM, root_paths
+from cordfield.meshing.mesh import Region
+from cordfield.meshing.placement import contact_span
+from cordfield.meshing.volume_mesh import build_mesh, model_window
+from cordfield.pipeline.case.schema import Case, FiberTable
+from cordfield.pipeline.geometry import Geometry
+from cordfield.pipeline.progress import Progress
+from cordfield.solvers.assembly import compiled_forms
+from cordfield.solvers.conductivity import cell_conductivity
+from cordfield.solvers.lead_field import LeadField, solve_lead_field
+from cordfield.solvers.sampling import Sampler, make_sampler, sample_field
+
+_COLUMN_MARGIN_MM = 17.0  # beyond the contacts: with the paper's lead and fiber this gives its 65 nodes
+_ROOT_MARGIN_MM = 16.0  # likewise, its 84 roots a side
+_MORE_LAYERS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """Fibers of one axon type."""
+
+    axon: Axon
+    positions: Floats  # (P,) mm along a fiber at which its potential is sampled
+    points: Floats  # (fibers, P, 3) world
+    basis: Floats  # (fibers, P, contacts): mV along the fibers for 1 V on each contact
+
+    def node_points(self, nodes: np.ndarray) -> Floats:
+        """The world position of one node of each fiber."""
+        samples = np.abs(self.positions - self.axon.internode_mm * nodes[:, None]).argmin(axis=1)
+        return self.points[np.arange(len(nodes)), samples]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    geometry: Geometry
+    field: LeadField
+    sampler: Sampler  # inside the dura
+    across: Floats  # the column fibers' places in a layer
+    columns: Bundle  # layer by layer, each from left to right
+    root_s: Floats  # the roots' entries along the cord
+    roots: Bundle  # the left ones, then the right ones
+
+    @property
+    def layers(self) -> int:
+        return len(self.columns.points) // len(self.across)
+
+
+def make_axons(table: FiberTable) -> tuple[Axon, Axon]:
+    """The column and the root axon."""
+    axons = []
+    for key in ("column_diameter_um", "root_diameter_um"):
+        try:
+            axons.append(make_axon(table.model, getattr(table, key), gate_shift_mv=table.gate_shift_mv))
+        except InputError as error:
+            raise InputError(f"in [fibers], for {key}: {error}") from None
+    return axons[0], axons[1]
+
+
+def solve_field(case: Case, geometry: Geometry, scale: float, progress: Progress) -> LeadField:
+    """Mesh with `scale` times the normal cell size, and solve for each contact."""
+    with progress.stage("mesh", "Meshing"), ThreadPoolExecutor(1) as pool:
+        meshing = pool.submit(build_mesh, geometry.anatomy, geometry.leads, scale)
+        compiled_forms()  # DOLFINx loads while the child process meshes
+        mesh = meshing.result()
+    with progress.stage("field", f"Solving {geometry.contact_count} contacts on {len(mesh.cells):,} cells"):
+        tissues = Tissues(**case.tissues.model_dump())
+        conductivity = cell_conductivity(mesh, geometry.anatomy, tissues)
+        return solve_lead_field(mesh, conductivity, tissues.interface / tissues.interface_mm)
+
+
+def lay_fibers(table: FiberTable, geometry: Geometry, field: LeadField) -> Model:
+    """Generate the fibers on the patient's cord and sample the field along them."""
+    column_axon, root_axon = make_axons(table)
+    sampler = make_sampler(field, np.isin(field.mesh.region, (Region.CORD, Region.CSF)))
+    length = float(np.ptp(contact_span(geometry.leads)))
+    across = column_positions(table.across)
+    positions = column_axon.sample_positions(2 * round((length / 2 + _COLUMN_MARGIN_MM) / column_axon.internode_mm) + 1)
+    points = column_paths(geometry.anatomy, across, layer_depths(0, table.layers), geometry.centre_s, positions)
+    columns = Bundle(column_axon, positions, points, sample_along(geometry, sampler, points))
+
+    count = round((length + 2 * _ROOT_MARGIN_MM) / SPACING_MM)
+    root_s = geometry.centre_s + SPACING_MM * (np.arange(count) - (count - 1) / 2)
+    positions = root_axon.sample_positions(table.root_nodes)
+    points = np.concatenate([root_paths(geometry.anatomy, side, root_s, positions) for side in (-1, 1)])
+    roots = Bundle(root_axon, positions, points, sample_along(geometry, sampler, points))
+    return Model(geometry, field, sampler, across, columns, root_s, roots)
+
+
+def deepened(model: Model) -> Model | None:
+    """The model with more layers of column fibers, or None when they already reach as deep as the columns do."""
+    geometry, columns = model.geometry, model.columns
+    s = np.linspace(*contact_span(geometry.leads), 20)
+    most = int(0.8 * geometry.anatomy.radius("cord", 0.0, s).min() / LAYER_MM)
+    if model.layers >= most:
+        return None
+    depths = layer_depths(model.layers, min(model.layers + _MORE_LAYERS, most))
+    points = column_paths(geometry.anatomy, model.across, depths, geometry.centre_s, columns.positions)
+    basis = np.concatenate([columns.basis, sample_along(geometry, model.sampler, points)])
+    return replace(model, columns=replace(columns, points=np.concatenate([columns.points, points]), basis=basis))
+
+
+def sample_along(geometry: Geometry, sampler: Sampler, points: Floats) -> Floats:
+    """mV per volt on each contact along paths (n, P, 3).
+
+    A path that runs past an insulated end of the mesh keeps the potential that it had there, where the field is flat.
+    """
+    inside = np.ones(points.shape[:2], bool)
+    for end, outward in zip(model_window(geometry.leads), (-1, 1), strict=True):
+        plane = geometry.anatomy.to_world(np.array([0.0, 0.0, end]))
+        inside &= outward * ((points - plane) @ geometry.anatomy.frame(end)[2]) < 0
+    first, last = inside.argmax(axis=1), inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
+    kept = np.clip(np.arange(inside.shape[1]), first[:, None], last[:, None])
+    return 1000 * sample_field(sampler, points[np.arange(len(points))[:, None], kept])

@@ -1,0 +1,23 @@
+"""Tells the user which stage is running, and keeps each stage's time."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Progress:
+    report: Callable[[str], None] | None = None
+    timings_s: dict[str, float] = field(default_factory=dict)
+
+    def say(self, message: str) -> None:
+        if self.report:
+            self.report(message)
+
+    @contextmanager
+    def stage(self, name: str, message: str) -> Iterator[None]:
+        self.say(message)
+        start = time.perf_counter()
+        yield
+        self.timings_s[name] = round(self.timings_s.get(name, 0.0) + time.perf_counter() - start, 3)
