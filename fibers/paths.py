@@ -9,7 +9,7 @@ _DORSAL_HALF = np.linspace(-np.pi / 2, np.pi / 2, len(ANGLES) // 2 + 1)
 
 
 def dorsal_angles(anatomy: Anatomy, across: Floats, s: Floats) -> Floats:
-    """Angles (len(across), len(s)) of the cord's dorsal surface. `across` is -1 at the left root entry, 1 at the right."""
+    """Angles (len(across), len(s)) of the cord's dorsal surface; `across` is -1 and 1 at the left and right entry."""
     half_span = anatomy.root_entry_ratio * np.ptp(anatomy.outline("cord", s)[..., 0], axis=-1) / 2
     x = np.maximum.accumulate(anatomy.radius("cord", _DORSAL_HALF, s[:, None]) * np.sin(_DORSAL_HALF), axis=1)
     return np.stack([np.interp(across * half, row, _DORSAL_HALF) for half, row in zip(half_span, x, strict=True)], 1)

@@ -25,11 +25,16 @@ def root_paths(anatomy: Anatomy, side: int, entry_s: Floats, positions: Floats) 
     turned = 1 - np.exp(-t / _TURN_MM)
     descent = t - _TURN_MM * turned
     sweep = side * np.pi / 2 - entry
-    angle = entry + sweep * np.tanh(descent / (np.abs(sweep) * (entry_radius + _HEIGHT_MM)))
+    angle = entry + sweep * _soft_minimum(descent / (np.abs(sweep) * (entry_radius + _HEIGHT_MM)), 1.0)
     s = entry_s[:, None] - descent
     cord = anatomy.radius("cord", angle, s)
     room = _MOST_OF_CSF * (anatomy.radius("canal", angle, s) - cord)
-    height = (_HEIGHT_MM**-6 + room**-6) ** (-1 / 6)  # a minimum without a corner
+    height = _soft_minimum(room, _HEIGHT_MM)
     outside = from_polar(cord + height * (1 - np.exp(-t / _HEIGHT_MM)), angle, s)
     horn = from_polar(entry_radius - np.minimum(_INSIDE_MM, 0.8 * entry_radius), entry, entry_s[:, None])
     return at_arc_lengths(anatomy.to_world(np.concatenate([horn, outside], axis=1)), positions)
+
+
+def _soft_minimum(value: Floats, limit: float) -> Floats:
+    """A minimum without a corner, which would excite the fiber."""
+    return value / (1 + (value / limit) ** 6) ** (1 / 6)

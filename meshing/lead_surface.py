@@ -10,7 +10,9 @@ from cordfield.meshing.anatomy import Anatomy
 from cordfield.meshing.placement import PlacedLead
 
 INSULATION = -1
-TUNE = dict(edge=0.12, g=1.2, sides=12, longest=1.0)
+# At the normal resolution: the rings' spacing in mm at a contact's edge, its growth and its greatest value.
+_EDGE_SIZE, _GROWTH, _LARGEST = 0.03, 0.9, 0.7
+_SIDES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ def lead_surface(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurfac
     edges = np.array([[c.along_mm - c.length_mm / 2, c.along_mm + c.length_mm / 2] for c in lead.model.contacts])
     cone = 0.6 * lead.radius_mm
     breaks = np.concatenate([[min(cone, edges[0, 0] / 2)], edges.ravel(), [lead.along[-1] - cone]])
-    along = graded_stations(breaks, TUNE["edge"] * scale**1.5, TUNE["g"] * scale, TUNE["longest"] * scale)
+    along = graded_stations(breaks, _EDGE_SIZE * scale**1.5, _GROWTH * scale, _LARGEST * scale)
 
     tangent = lead.at(along + 0.25) - lead.at(along - 0.25)
     tangent /= np.linalg.norm(tangent, axis=1, keepdims=True)
@@ -44,10 +46,13 @@ def lead_surface(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurfac
     right /= np.linalg.norm(right, axis=1, keepdims=True)
     anterior = np.cross(-tangent, right)
 
-    sides = max(10, 2 * round(TUNE["sides"] / scale / 2))
+    sides = max(12, 2 * round(_SIDES / scale / 2))
     step = 2 * np.pi / sides
     radius = lead.radius_mm * np.sqrt(step / np.sin(step))  # the polygon has the circle's area
-    angle = (step * (np.arange(sides) + 0.5))[:, None]
+    # Each ring is turned a little against the last, which makes the triangles Delaunay. gmsh is slow to recover flat
+    # quads, or fails.
+    twist = np.cumsum(np.minimum(0.1 * np.diff(along, prepend=along[0]) / radius, 0.2 * step))
+    angle = (step * np.arange(sides) - twist[:, None])[..., None]
     rings = lead.at(along)[:, None] + radius * (np.sin(angle) * right[:, None] + np.cos(angle) * anterior[:, None])
     points = np.concatenate([rings.reshape(-1, 3), lead.axis[[0, -1]]])
 

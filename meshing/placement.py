@@ -37,7 +37,7 @@ class PlacedLead:
 
     def at(self, along: ArrayLike) -> Floats:
         """World points of the axis at distances from the tip."""
-        return np.stack([np.interp(along, self.along, column) for column in self.axis.T], axis=-1)
+        return np.stack([np.interp(np.asarray(along, float), self.along, column) for column in self.axis.T], axis=-1)
 
     @property
     def contact_centres(self) -> Floats:

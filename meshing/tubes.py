@@ -13,9 +13,10 @@ from cordfield.meshing.placement import PlacedLead
 
 # The seam is ventral, far from the leads.
 _ANGLES = np.linspace(-np.pi, np.pi, 129)
-_GRADING = 0.35  # growth of the triangles' size with distance
-
-TUNE = dict(dura=0.55, dura_g=0.35, dura_max=3.0, cord=0.8, cord_max=2.6, cord_g=0.35)
+# Sizes at the normal resolution in mm, and their growth with distance. docs/verification.md has what they achieve.
+_DURA_SIZE, _DURA_GROWTH, _DURA_LARGEST = 0.4, 0.4, 3.5
+_CORD_SIZE, _CORD_GROWTH, _CORD_LARGEST = 0.6, 0.5, 3.0
+_STEEPEST_GROWTH = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +33,14 @@ def dura_tube(anatomy: Anatomy, leads: Sequence[PlacedLead], window: tuple[float
     """One triangulation for both faces of the dura, finest where the contacts' current crosses it."""
     s, local = _grid(anatomy, "dura", window)
     world = anatomy.to_world(local)
-    size = np.full(local.shape[:2], TUNE["dura_max"] * scale)
+    size = np.full(local.shape[:2], _DURA_LARGEST * scale)
     for lead in leads:
         first, last = lead.model.span_mm
         active = lead.axis[(lead.along >= first) & (lead.along <= last)]
         to_contacts = cKDTree(active).query(world)[0] - lead.radius_mm
         to_body = cKDTree(lead.axis).query(world)[0] - lead.radius_mm
-        size = np.minimum(size, scale * (TUNE["dura"] + TUNE["dura_g"] * to_contacts))
-        size = np.minimum(size, 1.0 + _GRADING * to_body)
+        size = np.minimum(size, scale * (_DURA_SIZE + _DURA_GROWTH * to_contacts))
+        size = np.minimum(size, 1.0 + _DURA_GROWTH * to_body)  # so that no triangle cuts the lead
     return _triangulate_tube(s, local, np.minimum(size, _shape_limit(anatomy, local)))
 
 
@@ -49,7 +50,7 @@ def cord_tube(anatomy: Anatomy, span: tuple[float, float], window: tuple[float, 
     edge = anatomy.root_entry_ratio * np.abs(local[..., 0]).max(axis=1, keepdims=True)
     around = np.hypot(np.maximum(np.abs(local[..., 0]) - edge, 0), np.maximum(local[..., 1] + 2, 0))
     along = np.maximum(np.maximum(span[0] - 2 - s, s - span[1] - 2), 0)[:, None]
-    size = scale * np.minimum(TUNE["cord"] + TUNE["cord_g"] * np.hypot(around, along / 3), TUNE["cord_max"])
+    size = scale * np.minimum(_CORD_SIZE + _CORD_GROWTH * np.hypot(around, along / 3), _CORD_LARGEST)
     return _triangulate_tube(s, local, np.minimum(size, _shape_limit(anatomy, local)))
 
 
@@ -93,8 +94,8 @@ def _shape_limit(anatomy: Anatomy, local: Floats) -> Floats:
 
 
 def _graded(size: Floats, position: Floats, axis: int) -> Floats:
-    """Lower `size` until it grows by no more than _GRADING per mm along an axis."""
-    ramp = np.expand_dims(2 * _GRADING * position, 1 - axis)
+    """Lower `size` until it grows by no more than _STEEPEST_GROWTH per mm along an axis."""
+    ramp = np.expand_dims(_STEEPEST_GROWTH * position, 1 - axis)
     forward = np.minimum.accumulate(size - ramp, axis) + ramp
     return np.flip(np.minimum.accumulate(np.flip(forward + ramp, axis), axis), axis) - ramp
 

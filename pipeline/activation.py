@@ -62,10 +62,10 @@ def activate(model: Model, program: ProgramTable) -> tuple[Activation, Model]:
         pt=_finite(min(pt_dc, pt_dr)),
         dt=_finite(dt),
         recruitment_ratio=pt_dc / pt_dr if np.isfinite(pt_dc + pt_dr) else None,
-        area_mm2=region and region.area_mm2,
-        depth_um=region and region.depth_um,
-        left_fibers=region and FIBERS_PER_MM2 * region.left_mm2,
-        right_fibers=region and FIBERS_PER_MM2 * region.right_mm2,
+        area_mm2=region.area_mm2 if region else None,
+        depth_um=region.depth_um if region else None,
+        left_fibers=FIBERS_PER_MM2 * region.left_mm2 if region else None,
+        right_fibers=FIBERS_PER_MM2 * region.right_mm2 if region else None,
         impedance_ohm=drive.impedance_ohm,
     )
     warnings = _warnings(result, drive)

@@ -36,7 +36,7 @@ def _normalised(side: dict[int, float | None], role: str) -> dict[int, float | N
     if not shares:
         return side
     if len(shares) < len(side) or min(shares) == 0:
-        raise ValueError(f"needs a share above 0% on every {role} or on none")
+        raise ValueError(f"lacks a share; give one above 0% to every {role} or to none")
     if abs(sum(shares) - 100) > 1.01:  # three thirds may be typed as 33% each
         raise ValueError(f"has {role} shares that add up to {sum(shares):g}%; make them 100%")
     return {contact: share / sum(shares) for contact, share in zip(side, shares, strict=True)}

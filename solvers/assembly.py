@@ -75,7 +75,7 @@ def assemble(mesh: Mesh, conductivity: Floats, interface: float) -> System:
 
     # Contacts share no nodes, so one assembled vector splits into all their loads.
     nodes = space.dofmap.list
-    on_face = np.array([[*(np.arange(4) != k), *(k != EDGES).all(axis=1)] for k in range(4)])
+    on_face = np.array([[*(np.arange(4) != k), *np.all(np.not_equal(EDGES, k), axis=1)] for k in range(4)])
     contact_of = np.full(len(total_load), -1)
     contact_of[nodes[cell][on_face[face]]] = np.repeat(mesh.facet_contact, 6)
     rows = np.flatnonzero(contact_of >= 0)

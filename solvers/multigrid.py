@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg.blas import dgemm
 from threadpoolctl import threadpool_limits
 
 from cordfield.data.arrays import Floats, Ints
@@ -59,31 +58,25 @@ def solve_all(system: System, tolerance: float = TOLERANCE) -> Floats:
 def _block_cg(levels: _Levels, residual: Floats, tolerance: float) -> Floats:
     """O'Leary's block method (1980). Pseudo-inverses let it pass over padding and converged columns."""
     solution, direction, image, guess, guess_image = (np.zeros_like(residual) for _ in range(5))
-    curvature = np.zeros((_WIDTH, _WIDTH))
+    curvature: Floats = np.zeros((_WIDTH, _WIDTH))
     energy = np.zeros(_WIDTH)
-    for iteration in range(_MOST_ITERATIONS):
+    for _ in range(_MOST_ITERATIONS):
         _cycle(levels, residual, guess, guess_image)
         beta = -curvature @ (image.T @ guess)
-        _add(guess, direction, beta)
-        _add(guess_image, image, beta)
+        guess += direction @ beta
+        guess_image += image @ beta
         direction, guess, image, guess_image = guess, direction, guess_image, image
         curvature = _scaled_inverse(direction.T @ image)
         projection = direction.T @ residual
         alpha = curvature @ projection
-        _add(solution, direction, alpha)
-        _add(residual, image, -alpha)
+        solution += direction @ alpha
+        residual -= image @ alpha
         # The energy gained by a step estimates the squared error that was left before it.
         gained = np.sum(alpha * projection, axis=0)
         energy += gained
         if np.all(gained <= tolerance**2 * energy):
-            print("its", iteration + 1) if __import__("os").environ.get("ITS") else None
             return solution
     raise ComputationError("The field did not converge. Try another mesh.resolution, and check the conductivities.")
-
-
-def _add(target: Floats, block: Floats, weights: Floats) -> None:
-    """target += block @ weights, with no temporary."""
-    target += block @ weights
 
 
 def _scaled_inverse(gram: Floats) -> Floats:

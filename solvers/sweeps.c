@@ -11,7 +11,7 @@
 enum { WIDTH = 8 };
 
 #if defined(__x86_64__) && defined(__GLIBC__)
-#define FOR_EACH_CPU __attribute__((target_clones("arch=haswell", "default")))
+#define FOR_EACH_CPU __attribute__((target_clones("avx2", "default")))
 #else
 #define FOR_EACH_CPU
 #endif

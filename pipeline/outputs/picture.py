@@ -25,7 +25,7 @@ def write_picture(path: Path, name: str, geometry: Geometry, activations: Sequen
     shown = activations[:_MOST_PANELS]
     columns = min(len(shown), 3)
     rows = -(-len(shown) // columns)
-    figure = Figure(figsize=(max(4.2 * columns, 6), 5 * rows + 0.9))
+    figure = Figure(figsize=(max(4.2 * columns, 6), 4.4 * rows + 1.1))
     margin = 0.9 / figure.get_figheight()
     figure.subplots_adjust(0.02, 0.7 * margin, 0.98, 1 - 1.15 * margin, 0.05, 0.2)
     for k, activation in enumerate(shown):
@@ -53,7 +53,7 @@ def draw_section(axes: Axes, geometry: Geometry, activation: Activation) -> None
     if result.dt is not None:
         centres = (section.corners[:, 1:] + section.corners[:, :-1]) / 2
         drive = excitability(section.thresholds) * result.dt
-        axes.contourf(centres[..., 0], centres[..., 1], drive, levels=[1, max(drive.max(), 1) + 1], colors=[ACTIVE])
+        axes.contourf(centres[..., 0], centres[..., 1], drive, levels=[1, drive.max() + 2], colors=[ACTIVE])
         figures = f"PT {result.pt:.3g} {result.unit}, DT {result.dt:.3g} {result.unit}, {result.area_mm2:.2f} mm²"
     level = anatomy.level_at(section.s)
     title = textwrap.shorten(result.name, 34) + (f", at {level}" if level else "")
