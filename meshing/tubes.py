@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from cordfield.data.arrays import Floats, Ints
 from cordfield.meshing.anatomy import Anatomy, Surface, from_polar
@@ -37,8 +36,8 @@ def dura_tube(anatomy: Anatomy, leads: Sequence[PlacedLead], window: tuple[float
     for lead in leads:
         first, last = lead.model.span_mm
         active = lead.axis[(lead.along >= first) & (lead.along <= last)]
-        to_contacts = cKDTree(active).query(world)[0] - lead.radius_mm
-        to_body = cKDTree(lead.axis).query(world)[0] - lead.radius_mm
+        to_contacts = _distances(world, active) - lead.radius_mm
+        to_body = _distances(world, lead.axis) - lead.radius_mm
         size = np.minimum(size, scale * (_DURA_SIZE + _DURA_GROWTH * to_contacts))
         size = np.minimum(size, 1.0 + _DURA_GROWTH * to_body)  # so that no triangle cuts the lead
     return _triangulate_tube(s, local, np.minimum(size, _shape_limit(anatomy, local)))
@@ -73,6 +72,13 @@ def tube_points(anatomy: Anatomy, surface: Surface, tube: Tube) -> Floats:
     sag = np.mean(true - np.hypot(middles[..., 0], middles[..., 1]), axis=1)
     nodes = tube.triangles.ravel()
     return from_polar(radius + np.bincount(nodes, np.repeat(sag, 3)) / np.bincount(nodes), tube.angle, tube.s)
+
+
+def _distances(points: Floats, curve: Floats) -> Floats:
+    """From points (n, m, 3) to the nearest of `curve`. A k-d tree would cost the child process more to import."""
+    points, curve = points - curve[0], curve[::2] - curve[0]
+    nearest = np.stack([np.min(np.sum(curve**2, axis=1) - 2 * row @ curve.T, axis=1) for row in points])
+    return np.sqrt(np.maximum(nearest + np.sum(points**2, axis=-1), 0))
 
 
 def _grid(anatomy: Anatomy, surface: Surface, window: tuple[float, float]) -> tuple[Floats, Floats]:

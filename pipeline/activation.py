@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cordfield.fibers.thresholds import Thresholds, find_thresholds
-from cordfield.fibers.waveforms import rectangular
-from cordfield.pipeline.case.schema import ProgramTable
+from cordfield.fibers.traces import record_traces
+from cordfield.fibers.waveforms import Waveform
+from cordfield.pipeline.case.schema import FiberTable, ProgramTable
 from cordfield.pipeline.contacts import format_contacts
 from cordfield.pipeline.metrics import FIBERS_PER_MM2, ThresholdMap, activated_region, threshold_map
 from cordfield.pipeline.model import Bundle, Model, deepened
@@ -20,6 +21,7 @@ _DEVICE_LIMIT_MA = 25.0
 @dataclass(frozen=True, eq=False)
 class Activation:
     program: ProgramTable
+    waveform: Waveform
     drive: Drive
     columns: Thresholds
     roots: Thresholds
@@ -28,16 +30,17 @@ class Activation:
     warnings: tuple[str, ...]
 
 
-def activate(model: Model, program: ProgramTable) -> tuple[Activation, Model]:
+def activate(model: Model, program: ProgramTable, *, step_scale: float = 1.0) -> tuple[Activation, Model]:
     """Simulate a program. The model comes back with more layers if the activated region needed them."""
     drive = drive_contacts(model.field.conductance, program.polarity, program.control)
+    waveform = program.build_waveform()
 
     def simulate(bundle: Bundle) -> Thresholds:
-        potentials = bundle.basis @ drive.voltages.astype(bundle.basis.dtype)
-        return find_thresholds(bundle.axon, potentials, rectangular(program.pulse_width_us), limit=AMPLITUDE_LIMIT)
+        potentials = bundle.potentials(drive.voltages)
+        return find_thresholds(bundle.axon, potentials, waveform, limit=AMPLITUDE_LIMIT, step_scale=step_scale)
 
     columns, roots = simulate(model.columns), simulate(model.roots)
-    pt_dc, pt_dr = float(columns.amplitude.min()), float(roots.amplitude.min())
+    pt_dc, pt_dr = _perceived(model.settings, columns), float(roots.amplitude.min())
     dt = min(pt_dc, pt_dr) * program.discomfort_ratio
 
     def reaches_bottom() -> bool:
@@ -56,7 +59,8 @@ def activate(model: Model, program: ProgramTable) -> tuple[Activation, Model]:
         name=program.label,
         contacts=format_contacts(program.polarity),
         unit="V" if program.control == "voltage" else "mA",
-        pulse_width_us=program.pulse_width_us,
+        waveform=program.waveform,
+        pulse_width_us=program.timing.get("pulse_width_us"),
         pt_dc=_finite(pt_dc),
         pt_dr=_finite(pt_dr),
         pt=_finite(min(pt_dc, pt_dr)),
@@ -69,10 +73,42 @@ def activate(model: Model, program: ProgramTable) -> tuple[Activation, Model]:
         impedance_ohm=drive.impedance_ohm,
     )
     warnings = _warnings(result, drive)
+    for kind, bundle, found in (("column", model.columns, columns), ("root", model.roots, roots)):
+        warnings += _spike_warnings(kind, bundle, found, drive, waveform, dt)
     if reaches_bottom():
         warnings.append("the activated region passes the deepest fibers, so its area and depth are lower bounds")
     sentences = tuple(f'In program "{program.label}", {warning}.' for warning in warnings)
-    return Activation(program, drive, columns, roots, section, result, sentences), model
+    return Activation(program, waveform, drive, columns, roots, section, result, sentences), model
+
+
+def _perceived(settings: FiberTable, columns: Thresholds) -> float:
+    """The amplitude that fires the first fiber, or the stated fraction of the grid without its added layers."""
+    if settings.perception_fraction == 0:
+        return float(columns.amplitude.min())
+    grid = columns.amplitude[: settings.across * settings.layers]
+    return float(np.quantile(grid, settings.perception_fraction, method="inverted_cdf"))
+
+
+def _spike_warnings(
+    kind: str, bundle: Bundle, found: Thresholds, drive: Drive, waveform: Waveform, dt: float
+) -> list[str]:
+    """Only fibers that set a threshold or fire at DT can affect the results."""
+    first = int(found.amplitude.argmin())
+    counted = found.amplitude <= max(dt, found.amplitude[first])
+    warnings = []
+    # A root really does end in the dorsal horn, so that end matters only when the root fires in the usable range.
+    at_horn = kind == "root" and found.start_node[first] <= 1
+    if at_horn and found.at_end[first] and found.amplitude[first] <= dt:
+        warnings.append("the first root's spike starts at its end in the dorsal horn, so PT_DR may be too low")
+    elif (found.at_end[first] and not at_horn) or (kind == "column" and (found.at_end & counted).any()):
+        warnings.append(f"a {kind} fiber's spike starts at a cut end, which fires too easily")
+    blocked = (found.blocked & counted).any()
+    if not blocked and 2 * found.amplitude[first] < dt:
+        potentials = dt * bundle.basis[[first]] @ drive.voltages
+        blocked = record_traces(bundle.axon, potentials, waveform).start_node[0] < 0
+    if blocked:
+        warnings.append(f"the pulse blocks the spike in some {kind} fibers at some amplitudes")
+    return warnings
 
 
 def _finite(value: float) -> float | None:

@@ -1,5 +1,6 @@
 """The solved model: the lead field, sampled along every fiber. Any program follows from it without a new solve."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -36,6 +37,10 @@ class Bundle:
     points: Floats  # (fibers, P, 3) world
     basis: Floats  # (fibers, P, contacts): mV along the fibers for 1 V on each contact
 
+    def potentials(self, voltages: Floats) -> Floats:
+        """(fibers, P) in mV, for the contacts' voltages."""
+        return self.basis @ voltages.astype(self.basis.dtype)
+
     def node_points(self, nodes: np.ndarray) -> Floats:
         """The world position of one node of each fiber."""
         samples = np.abs(self.positions - self.axon.internode_mm * nodes[:, None]).argmin(axis=1)
@@ -44,6 +49,7 @@ class Bundle:
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    settings: FiberTable
     geometry: Geometry
     field: LeadField
     sampler: Sampler  # inside the dura
@@ -59,20 +65,29 @@ class Model:
 
 def make_axons(table: FiberTable) -> tuple[Axon, Axon]:
     """The column and the root axon."""
-    axons = []
-    for key in ("column_diameter_um", "root_diameter_um"):
-        try:
-            axons.append(make_axon(table.model, getattr(table, key), gate_shift_mv=table.gate_shift_mv))
-        except InputError as error:
-            raise InputError(f"in [fibers], for {key}: {error}") from None
-    return axons[0], axons[1]
+    column = _axon(table, table.model, table.column_diameter_um, "column_diameter_um")
+    return column, _axon(table, table.root_model or table.model, table.root_diameter_um, "root_diameter_um")
 
 
-def solve_field(case: Case, geometry: Geometry, scale: float, progress: Progress) -> LeadField:
-    """Mesh with `scale` times the normal cell size, and solve for each contact."""
+def make_mix(table: FiberTable) -> list[Axon]:
+    return [_axon(table, table.model, diameter, "mix_diameters_um") for diameter in table.mix_diameters_um]
+
+
+def _axon(table: FiberTable, model: str, diameter_um: float, key: str) -> Axon:
+    try:
+        return make_axon(model, diameter_um, gate_shift_mv=table.gate_shift_mv)
+    except InputError as error:
+        raise InputError(f"in [fibers], for {key}: {error}") from None
+
+
+def solve_field(
+    case: Case, geometry: Geometry, scale: float, progress: Progress, meanwhile: Callable[[], object] = tuple
+) -> LeadField:
+    """Mesh with `scale` times the normal cell size, and solve for each contact. `meanwhile` runs during meshing."""
     with progress.stage("mesh", "Meshing"), ThreadPoolExecutor(1) as pool:
         meshing = pool.submit(build_mesh, geometry.anatomy, geometry.leads, scale)
         compiled_forms()  # DOLFINx loads while the child process meshes
+        meanwhile()
         mesh = meshing.result()
     with progress.stage("field", f"Solving {geometry.contact_count} contacts on {len(mesh.cells):,} cells"):
         tissues = Tissues(**case.tissues.model_dump())
@@ -86,16 +101,21 @@ def lay_fibers(table: FiberTable, geometry: Geometry, field: LeadField) -> Model
     sampler = make_sampler(field, np.isin(field.mesh.region, (Region.CORD, Region.CSF)))
     length = float(np.ptp(contact_span(geometry.leads)))
     across = column_positions(table.across)
-    positions = column_axon.sample_positions(2 * round((length / 2 + _COLUMN_MARGIN_MM) / column_axon.internode_mm) + 1)
-    points = column_paths(geometry.anatomy, across, layer_depths(0, table.layers), geometry.centre_s, positions)
-    columns = Bundle(column_axon, positions, points, sample_along(geometry, sampler, points))
+    columns = lay_columns(column_axon, geometry, sampler, across, table.layers)
 
     count = round((length + 2 * _ROOT_MARGIN_MM) / SPACING_MM)
     root_s = geometry.centre_s + SPACING_MM * (np.arange(count) - (count - 1) / 2)
     positions = root_axon.sample_positions(table.root_nodes)
     points = np.concatenate([root_paths(geometry.anatomy, side, root_s, positions) for side in (-1, 1)])
     roots = Bundle(root_axon, positions, points, sample_along(geometry, sampler, points))
-    return Model(geometry, field, sampler, across, columns, root_s, roots)
+    return Model(table, geometry, field, sampler, across, columns, root_s, roots)
+
+
+def lay_columns(axon: Axon, geometry: Geometry, sampler: Sampler, across: Floats, layers: int) -> Bundle:
+    reach = np.ptp(contact_span(geometry.leads)) / 2 + _COLUMN_MARGIN_MM
+    positions = axon.sample_positions(2 * round(reach / axon.internode_mm) + 1)
+    points = column_paths(geometry.anatomy, across, layer_depths(0, layers), geometry.centre_s, positions)
+    return Bundle(axon, positions, points, sample_along(geometry, sampler, points))
 
 
 def deepened(model: Model) -> Model | None:

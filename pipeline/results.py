@@ -14,7 +14,8 @@ class ProgramResult:
     name: str
     contacts: str
     unit: str
-    pulse_width_us: float
+    waveform: str
+    pulse_width_us: float | None
     pt_dc: float | None
     pt_dr: float | None
     pt: float | None
@@ -37,3 +38,5 @@ class Results:
     pair_impedances_ohm: list[list[float]]
     timings_s: dict[str, float]
     provenance: dict[str, Any]
+    convergence: dict[str, Any] | None = None
+    strength_duration: list[dict[str, Any]] | None = None

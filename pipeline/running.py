@@ -1,17 +1,20 @@
 """A whole run, from the case to its files."""
 
 from collections.abc import Callable
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
 from cordfield.data.errors import InputError
 from cordfield.meshing.mesh import RESOLUTIONS
+from cordfield.pipeline import convergence
 from cordfield.pipeline.activation import Activation, activate
 from cordfield.pipeline.case.loading import CaseSource, load_case, naming
 from cordfield.pipeline.case.schema import Case
+from cordfield.pipeline.curves import strength_duration_curves
 from cordfield.pipeline.geometry import Geometry, build_anatomy, build_geometry
-from cordfield.pipeline.model import Model, lay_fibers, make_axons, solve_field
-from cordfield.pipeline.outputs.files import check_writable, publishing
+from cordfield.pipeline.model import Model, lay_fibers, make_axons, make_mix, solve_field
+from cordfield.pipeline.outputs.files import check_writable
 from cordfield.pipeline.progress import Progress
 from cordfield.pipeline.provenance import provenance
 from cordfield.pipeline.results import Results
@@ -19,11 +22,18 @@ from cordfield.solvers.circuit import pair_impedances
 
 
 def run_case(
-    case: CaseSource, output: str | PathLike[str] | None = None, *, progress: Callable[[str], None] | None = None
+    case: CaseSource,
+    output: str | PathLike[str] | None = None,
+    *,
+    progress: Callable[[str], None] | None = None,
+    check_convergence: bool = False,
+    strength_duration: bool = False,
+    traces: bool = False,
 ) -> Results:
     """Compute every program of a case: a file, a mapping with the same keys, or what `load_case` returned.
 
     With `output`, also write the result files into that folder. `progress` gets a line as each stage begins.
+    The other options are those of `cordfield run`.
     """
     clock = Progress(progress)
     source, case = case, load_case(case)
@@ -34,30 +44,45 @@ def run_case(
     if output is not None:
         check_writable(Path(output))
 
-    model = build_model(case, geometry, RESOLUTIONS[case.mesh.resolution], clock)
+    # The plotting libraries take seconds to load, which the wait for the mesh hides.
+    preload = (lambda: import_module("cordfield.pipeline.outputs.run_files")) if output is not None else tuple
+    model = build_model(case, geometry, clock, preload)
     activations, model = activate_all(case, model, clock)
+    programs = tuple(activation.result for activation in activations)
+    warnings = [*geometry.warnings, *(warning for activation in activations for warning in activation.warnings)]
+    changes = None
+    if check_convergence:
+        changes, large = convergence.check_convergence(case, model, programs, clock)
+        warnings += large
     results = Results(
         name=case.name,
-        programs=tuple(activation.result for activation in activations),
-        warnings=(*geometry.warnings, *(warning for activation in activations for warning in activation.warnings)),
+        programs=programs,
+        warnings=tuple(warnings),
         pair_impedances_ohm=pair_impedances(model.field.conductance).round(1).tolist(),
         timings_s=clock.timings_s,
         provenance=provenance(case, model),
+        convergence=changes,
+        strength_duration=strength_duration_curves(model, activations) if strength_duration else None,
     )
     if output is not None:
-        _write(Path(output), results, model, activations, clock)
+        from cordfield.pipeline.outputs.run_files import write_run
+
+        write_run(Path(output), results, model, activations, clock, traces=traces)
     return results
 
 
 def prepare(case: Case, progress: Progress) -> Geometry:
     """Read the anatomy, place the leads and refuse whatever cannot run."""
     make_axons(case.fibers)
+    make_mix(case.fibers)
+    for program in case.programs:
+        program.build_waveform()
     with progress.stage("anatomy", "Building the anatomy and placing the leads"):
         return build_geometry(case, build_anatomy(case.anatomy))
 
 
-def build_model(case: Case, geometry: Geometry, scale: float, progress: Progress) -> Model:
-    field = solve_field(case, geometry, scale, progress)
+def build_model(case: Case, geometry: Geometry, progress: Progress, meanwhile: Callable[[], object] = tuple) -> Model:
+    field = solve_field(case, geometry, RESOLUTIONS[case.mesh.resolution], progress, meanwhile)
     with progress.stage("fibers", "Sampling the field along the fibers"):
         return lay_fibers(case.fibers, geometry, field)
 
@@ -69,14 +94,3 @@ def activate_all(case: Case, model: Model, progress: Progress) -> tuple[list[Act
             activation, model = activate(model, program)
         activations.append(activation)
     return activations, model
-
-
-def _write(folder: Path, results: Results, model: Model, activations: list[Activation], progress: Progress) -> None:
-    from cordfield.pipeline.outputs import picture, tables, vtk
-
-    with publishing(folder) as staging:
-        with progress.stage("outputs", "Writing the results"):
-            tables.write_thresholds(staging / "thresholds.csv", model, activations)
-            vtk.write_vtk(staging, model, activations)
-            picture.write_picture(staging / "activation.png", results.name, model.geometry, activations)
-        tables.write_results(staging, results)

@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from cordfield.data.errors import InputError
+from cordfield.data.text import read_text
 from cordfield.pipeline.case.schema import Case
 
 type CaseSource = Case | Mapping[str, Any] | str | PathLike[str]
@@ -20,6 +21,7 @@ type CaseSource = Case | Mapping[str, Any] | str | PathLike[str]
 _COMPLAINTS = {
     "greater_than_equal": "is too small; use {ge:g} or more",
     "less_than_equal": "is too large; use {le:g} or less",
+    "greater_than": "is too small; use more than {gt:g}",
     "literal_error": "is not known; use {expected}",
     "finite_number": "is not a finite number; give one",
     "float_parsing": "is not a number; give one, without a unit",
@@ -31,7 +33,7 @@ _COMPLAINTS = {
     "path_type": "is not a file name; give one in quotes",
     "bool_parsing": "is neither true nor false; use one of them",
     "model_type": "is not a table; write it as [{key}] with its keys below",
-    "tuple_type": "is not a list of tables; begin each entry with [[{key}]]",
+    "tuple_type": "is not a list; put values in [brackets], or begin each table with [[{key}]]",
     "too_short": "is empty; add a [[{key}]] table",
     "too_long": "has too many entries; use {max_length} or fewer",
     "missing": "is missing; add it",
@@ -48,19 +50,22 @@ def load_case(source: CaseSource) -> Case:
         return source
     if isinstance(source, Mapping):
         return validated(Case, source, Path.cwd())
-    path = Path(source)
+    table = read_toml(Path(source))
     with naming(source):
-        try:
-            table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-        except OSError as error:
-            raise InputError(f"cannot be read ({error.strerror}); check the path.") from None
-        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-            raise InputError(f"is not valid TOML: {error}. Text goes in quotes, and decimals take a point.") from None
-        return validated(Case, table, path.absolute().parent)
+        return validated(Case, table, Path(source).absolute().parent)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, path.name))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path.name} is not valid TOML: {error}. Text goes in quotes; decimals take a point."
+        ) from None
 
 
 @contextmanager
-def naming(source: CaseSource) -> Iterator[None]:
+def naming(source: CaseSource | None) -> Iterator[None]:
     """Put the case file's name in front of any refusal."""
     try:
         yield
@@ -94,7 +99,7 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
         complaint = template.format(key=key, **problem.get("ctx", {})) if template else f"is refused: {problem['msg']}"
         complaint += "" if complaint.endswith("?") else "."
     if isinstance(value, Mapping | list | tuple):
-        return f"{key} {complaint}".lstrip()
+        return f"{key or 'The input'} {complaint}"
     return f"{key} = {json.dumps(value, default=str, ensure_ascii=False)} {complaint}"
 
 

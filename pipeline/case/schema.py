@@ -1,47 +1,21 @@
 """Every key of a case, with its default and its range. docs/case-file.md explains them."""
 
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cordfield.data.tissues import Tissues
 from cordfield.meshing.placement import LEAST_GAP_MM
+from cordfield.pipeline.case.fields import LOWER, UPPER, Count, File, Number, Table
+from cordfield.pipeline.case.stimulus import Stimulus
 from cordfield.pipeline.contacts import parse_contacts
 from cordfield.solvers.circuit import Polarity
 
 FORMAT_VERSION = 1
 
 
-def _not_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("is not a number; give one")
-    return value
-
-
-def _beside_case(value: Any, info: ValidationInfo) -> Any:
-    return (info.context or {}).get("folder", Path()) / Path(value).expanduser() if isinstance(value, str) else value
-
-
-def _cased(change: Any) -> BeforeValidator:
-    return BeforeValidator(lambda value: change(value.strip()) if isinstance(value, str) else value)
-
-
-Number = Annotated[float, BeforeValidator(_not_boolean)]
-Count = Annotated[int, BeforeValidator(_not_boolean)]
-File = Annotated[Path, BeforeValidator(_beside_case)]
 Conductivity = Annotated[Number, Field(ge=1e-4, le=10)]
 Csf = Annotated[Number, Field(ge=0.25, le=12)]
-LOWER, UPPER = _cased(str.lower), _cased(str.upper)
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-
-    def given(self, *keys: str) -> list[str]:
-        """Those of `keys` that have a value."""
-        return [key for key in keys if getattr(self, key) is not None]
-
 
 MASK_KEYS = ("cord", "csf", "bone", "grey", "levels")
 SECTION_KEYS = (
@@ -119,11 +93,10 @@ class LeadTable(Table):
         return self
 
 
-class ProgramTable(Table):
+class ProgramTable(Stimulus):
     name: str | None = None
     contacts: str
     control: Annotated[Literal["voltage", "current"], LOWER] = "voltage"
-    pulse_width_us: Number = Field(300.0, ge=5, le=5000)
     discomfort_ratio: Number = Field(1.4, ge=1, le=5)
 
     @property
@@ -149,12 +122,22 @@ class ProgramTable(Table):
 
 class FiberTable(Table):
     model: Annotated[str, LOWER] = "whb"
+    root_model: Annotated[str, LOWER] | None = None
     column_diameter_um: Number = 12.8
     root_diameter_um: Number = 15.0
     root_nodes: Count = Field(21, ge=5, le=201)
     across: Count = Field(100, ge=4, le=1000)
     layers: Count = Field(20, ge=2, le=40)
     gate_shift_mv: Number = 9.0
+    perception_fraction: Number = Field(0.0, ge=0, le=0.5)
+    mix_diameters_um: tuple[Number, ...] = Field((), max_length=20)
+    mix_shares: tuple[Annotated[Number, Field(gt=0)], ...] = ()
+
+    @model_validator(mode="after")
+    def _shares_match(self) -> Self:
+        if self.mix_shares and len(self.mix_shares) != len(self.mix_diameters_um):
+            raise ValueError("needs as many mix_shares as mix_diameters_um; give one share for each diameter")
+        return self
 
 
 class MeshTable(Table):

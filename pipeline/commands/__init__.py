@@ -11,6 +11,7 @@ _COMMANDS = {
     "demo": "run the whole job on a synthetic patient",
     "run": "compute thresholds and the activating area for a case's programs",
     "fiber": "find one fiber's threshold under a point source",
+    "study": "recompute a published model, beside the published values",
 }
 
 

@@ -1,62 +1,117 @@
-"""The threshold of one straight fiber beside a point source."""
+"""cordfield fiber"""
 
 import argparse
 import json
 import math
 import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
 
-_POLARITY = {"cathodic": -1.0, "anodic": 1.0}
+# The source's sign during the first phase, and the waveform's name in a case.
+_WAVEFORMS = {
+    "cathodic": (-1, "monophasic"),
+    "anodic": (1, "monophasic"),
+    "biphasic-anodic-first": (1, "biphasic"),
+    **{name: (-1, name) for name in ("biphasic", "passive", "burst", "kilohertz", "file")},
+}
+_TIMING = {
+    "pulse_width_us": "each phase's width (default: 300; 1000 for burst, 30 for kilohertz)",
+    "gap_us": "between the phases",
+    "recharge_ms": "the time constant of passive recharge",
+    "pulses": "the number of pulses in a burst or train",
+    "frequency_hz": "their rate",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--model", default="whb", help="the axon model (default: %(default)s)")
+    add("--model", default="whb", help="whb (the default), mrg, mrg-interpolated, gaines or sweeney")
     add("--diameter-um", type=float, default=12.8, help="the fiber's outer diameter (default: %(default)s)")
     add("--nodes", type=int, default=51, help="the number of nodes of Ranvier (default: %(default)s)")
     add("--distance-mm", type=float, default=1.0, help="from the source to the fiber (default: %(default)s)")
     add("--offset-um", type=float, default=0.0, help="from the middle node along the fiber to the source (default: 0)")
     add("--sigma", type=float, default=0.2, help="the medium's conductivity in S/m (default: %(default)s)")
-    add("--waveform", choices=_POLARITY, default="cathodic", help="the source's current (default: %(default)s)")
-    add("--pulse-width-us", type=float, default=300.0, help="the pulse's width (default: %(default)s)")
+    add("--waveform", choices=_WAVEFORMS, help="the source's current; cathodic first unless it says otherwise")
+    for key, meaning in _TIMING.items():
+        add("--" + key.replace("_", "-"), type=float, help=meaning)
+    add("--waveform-file", type=Path, metavar="CSV", help="columns time_us and value; positive is cathodic")
+    add("--strength-duration", action="store_true", help="also give the curve, the rheobase and the chronaxie")
+    add("--velocity", action="store_true", help="also give the conduction velocity")
+    add("--traces", type=Path, metavar="CSV", help="write every node's membrane potential over time")
+    add("--amplitude-ma", type=float, help="for --traces (default: 1.2 times the threshold)")
     add("--json", action="store_true", help="print the result as JSON")
 
 
-def main(args: argparse.Namespace) -> int:
+def main(options: argparse.Namespace) -> int:
+    result = _compute(options)
+    if result["at_end"]:
+        print("Warning: the spike starts at a cut end, which fires too easily; use more --nodes.", file=sys.stderr)
+    if result["blocked"]:
+        print("Warning: at some amplitudes the pulse excites the fiber but blocks the spike.", file=sys.stderr)
+    if options.json:
+        print(json.dumps(result))
+        return 0
+    from cordfield.pipeline.commands.terminal import figure
+
+    if result["threshold_mA"] is None:
+        print("No spike travels at any amplitude.")
+    else:
+        start = f"node {result['start_node']} (of 0 to {options.nodes - 1})"
+        print(f"Threshold {result['threshold_mA']:.4g} mA; the spike starts at {start}.")
+    if options.velocity:
+        print(f"Conduction velocity {result['velocity_m_per_s']:.1f} m/s.")
+    if curve := result.get("strength_duration"):
+        print(
+            f"Rheobase {figure(curve['rheobase'], '.4g', 'mA')}, chronaxie {figure(curve['chronaxie_us'], '.0f', 'us')}."
+        )
+        for width, threshold in zip(curve["widths_us"], curve["thresholds"], strict=True):
+            print(f"{width:6.0f} us  {figure(threshold, '.4g', 'mA')}")
+    return 0
+
+
+def _compute(options: argparse.Namespace) -> dict[str, Any]:
     from cordfield.fibers.axons import MAX_NODES, MIN_NODES, make_axon
     from cordfield.fibers.point_source import point_source_potentials
     from cordfield.fibers.ranges import require_range
+    from cordfield.fibers.strength_duration import strength_duration
     from cordfield.fibers.thresholds import find_thresholds
-    from cordfield.fibers.waveforms import rectangular
+    from cordfield.fibers.traces import conduction_velocity, record_traces
+    from cordfield.pipeline.case.loading import validated
+    from cordfield.pipeline.case.stimulus import Stimulus
+    from cordfield.pipeline.outputs.files import publishing, trace_rows, write_csv
 
-    axon = make_axon(args.model, args.diameter_um)
-    require_range("--nodes", args.nodes, MIN_NODES, MAX_NODES)
-    require_range("--distance-mm", args.distance_mm, 0.01, 1000)
-    half_length_um = args.nodes // 2 * axon.morphology.node_spacing_um
-    require_range("--offset-um", args.offset_um, -half_length_um, half_length_um)
-    require_range("--sigma", args.sigma, 1e-4, 100)
-    waveform = rectangular(args.pulse_width_us)
+    axon = make_axon(options.model, options.diameter_um)
+    require_range("--nodes", options.nodes, MIN_NODES, MAX_NODES)
+    require_range("--distance-mm", options.distance_mm, 0.01, 1000)
+    half_length_um = 1000 * (options.nodes // 2) * axon.internode_mm
+    require_range("--offset-um", options.offset_um, -half_length_um, half_length_um)
+    require_range("--sigma", options.sigma, 1e-4, 100)
+    require_range("--amplitude-ma", options.amplitude_ma or 0, 0, 1000)
+    sign, shape = _WAVEFORMS[options.waveform or ("file" if options.waveform_file else "cathodic")]
+    keys = {key: getattr(options, key) for key in (*_TIMING, "waveform_file")}
+    waveform = validated(Stimulus, {"waveform": shape, **keys}, Path()).build_waveform()
 
-    potentials = _POLARITY[args.waveform] * point_source_potentials(
-        axon, args.nodes, args.distance_mm, offset_mm=args.offset_um / 1000, sigma=args.sigma
+    potentials = sign * point_source_potentials(
+        axon, options.nodes, options.distance_mm, offset_mm=options.offset_um / 1000, sigma=options.sigma
     )
     found = find_thresholds(axon, potentials[None], waveform, limit=math.inf, tolerance=1e-4)
-    threshold, start_node = float(found.amplitude[0]), int(found.start_node[0])
+    threshold = float(found.amplitude[0])
     fired = math.isfinite(threshold)
-
-    if found.at_end[0]:
-        print("Warning: the spike starts at a cut end, which fires too easily; use more --nodes.", file=sys.stderr)
-    if found.blocked[0]:
-        print("Warning: at some amplitudes the pulse excites the fiber but blocks the spike.", file=sys.stderr)
-    if args.json:
-        result = {
-            "threshold_mA": float(f"{threshold:.6g}") if fired else None,
-            "start_node": start_node if fired else None,
-            "at_end": bool(found.at_end[0]),
-            "blocked": bool(found.blocked[0]),
-        }
-        print(json.dumps(result))
-    elif fired:
-        print(f"Threshold {threshold:.4g} mA; the spike starts at node {start_node} (of 0 to {args.nodes - 1}).")
-    else:
-        print("No spike travels at any amplitude.")
-    return 0
+    result: dict[str, Any] = {
+        "threshold_mA": float(f"{threshold:.6g}") if fired else None,
+        "start_node": int(found.start_node[0]) if fired else None,
+        "at_end": bool(found.at_end[0]),
+        "blocked": bool(found.blocked[0]),
+    }
+    if options.velocity:
+        result["velocity_m_per_s"] = conduction_velocity(axon)
+    if options.strength_duration:
+        result["strength_duration"] = asdict(strength_duration(axon, potentials))
+    if options.traces:
+        amplitude = (1.2 * threshold if fired else 1.0) if options.amplitude_ma is None else options.amplitude_ma
+        traces = record_traces(axon, amplitude * potentials[None], waveform)
+        result["blocked"] |= bool(amplitude > threshold and traces.start_node[0] < 0)
+        with publishing(options.traces.parent) as staging:
+            write_csv(staging / options.traces.name, trace_rows(traces.times_ms, traces.membrane_mv[0]))
+    return result

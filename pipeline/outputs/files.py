@@ -1,11 +1,17 @@
-"""Output folders that never hold a half-written file."""
+"""Writing JSON and CSV, into folders that never hold a half-written file."""
 
+import csv
+import json
+import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from cordfield.data.arrays import Floats
 from cordfield.data.errors import InputError
+from cordfield.pipeline.results import FORMAT_VERSION, NOTICE
 
 
 def check_writable(folder: Path) -> None:
@@ -26,3 +32,31 @@ def publishing(folder: Path) -> Iterator[Path]:
         # JSON goes last: a reader that finds it finds the rest.
         for file in sorted(Path(staging).iterdir(), key=lambda file: file.suffix == ".json"):
             file.replace(folder / file.name)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    document = {"format_version": FORMAT_VERSION, "notice": NOTICE, **content}
+    path.write_text(json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    """The columns are the rows' keys in order of first use."""
+    rows = list(rows)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list({key: None for row in rows for key in row}))
+        writer.writeheader()
+        writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.6g}" if math.isfinite(value) else ""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value  # a spreadsheet would run it as a formula
+    return value
+
+
+def trace_rows(times_ms: Floats, membrane_mv: Floats) -> Iterator[dict[str, Any]]:
+    """A row for each time, with a column for each node."""
+    for time, nodes in zip(times_ms.tolist(), membrane_mv.tolist(), strict=True):
+        yield {"time_ms": time} | {f"node_{k}_mV": value for k, value in enumerate(nodes)}

@@ -1,9 +1,6 @@
 """Results as JSON and CSV."""
 
-import csv
-import json
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,29 +10,8 @@ import numpy as np
 from cordfield.fibers.columns import layer_depths
 from cordfield.pipeline.activation import Activation
 from cordfield.pipeline.model import Model
-from cordfield.pipeline.results import FORMAT_VERSION, NOTICE, Results
-
-
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    document = {"format_version": FORMAT_VERSION, "notice": NOTICE, **content}
-    path.write_text(json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
-
-
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """The columns are the rows' keys in order of first use."""
-    rows = list(rows)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list({key: None for row in rows for key in row}))
-        writer.writeheader()
-        writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return f"{value:.6g}" if math.isfinite(value) else ""
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return "'" + value  # a spreadsheet would run it as a formula
-    return value
+from cordfield.pipeline.outputs.files import write_csv, write_json
+from cordfield.pipeline.results import Results
 
 
 def write_results(folder: Path, results: Results) -> None:

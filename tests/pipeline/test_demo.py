@@ -16,7 +16,7 @@ from cases import quick_case
 
 from cordfield.pipeline import run_case
 from cordfield.pipeline.outputs import picture
-from cordfield.pipeline.outputs.tables import write_csv
+from cordfield.pipeline.outputs.files import write_csv
 
 ROOT = Path(__file__).parents[2]
 

@@ -33,7 +33,7 @@ MASKS = {"cord": "empty.nii", "csf": "empty.nii"}
         ({"programs": [{"contacts": "7+ 8-"}]}, ["programs[0].contacts", "contact 8", "0 to 7"]),
         ({"programs": [{"contacts": "5- 6-"}]}, ['programs[0].contacts = "5- 6-"', "return path"]),
         ({"programs": [{"contacts": "5+ 6- 60% 7- 40%"}]}, ['control = "current"']),
-        ({"programs": [{"contacts": "5+ 6-", "pulse_width_us": 0.3}]}, ["pulse_width_us = 0.3", "5 or more"]),
+        ({"programs": [{"contacts": "5+ 6-", "pulse_width_us": 0.3}]}, ["pulse_width_us = 0.3", "1 or more"]),
         ({"programs": [{"contacts": "5+ 6-"}] * 2}, ["two entries"]),
         ({"tissues": {"csf": -1}}, ["tissues.csf = -1"]),
         ({"fibers": {"column_diameter_um": 80}}, ["column_diameter_um", "80"]),
@@ -52,7 +52,7 @@ def test_refused(tmp_path, capsys, changes, words):
 
 def test_a_missing_or_broken_case_file(tmp_path, capsys):
     assert main(["run", str(tmp_path / "none.toml")]) == 2
-    assert "none.toml: cannot be read" in capsys.readouterr().err
+    assert "none.toml cannot be read" in capsys.readouterr().err
     (tmp_path / "case.toml").write_text("name = T9\n")
     assert main(["run", str(tmp_path / "case.toml")]) == 2
     assert "line 1" in capsys.readouterr().err

@@ -1,0 +1,40 @@
+"""Text files as editors, Windows and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from cordfield.data.errors import InputError
+
+LARGEST_BYTES = 20_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, source: str) -> str:
+    """The file's text with plain line ends. `source` begins each message, as in `leads[0].points = "a.csv"`.
+
+    A file that is not Unicode is read as Windows-1252. That can only misspell a name, since keys and numbers are ASCII.
+    """
+    try:
+        with path.open("rb") as file:
+            raw = file.read(LARGEST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{source} cannot be read ({getattr(error, 'strerror', error)}); check the path.") from None
+    if len(raw) > LARGEST_BYTES:
+        raise InputError(f"{source} is over {LARGEST_BYTES // 10**6} MB; give a shorter text file.")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw.count(0) > len(raw) // 4:  # UTF-16 without its mark
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file; save it as plain text, such as CSV or TOML.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")

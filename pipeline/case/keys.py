@@ -1,0 +1,45 @@
+"""Keys addressed by their path, as in `anatomy.dorsal_csf_mm`, `leads[1].lateral_mm` or `leads.dura_gap_mm`."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from cordfield.data.errors import InputError
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """`key=value`, where the value is TOML or bare text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'"{text}" is not an assignment; write it as key=value.')
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def key_parts(key: str) -> list[str | int]:
+    return [int(part) if part.isdecimal() else part for part in re.split(r"[.\[\]]+", key.strip().lower()) if part]
+
+
+def assigned(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy with the key set. A list that the key does not index gets the value in every entry."""
+
+    def put(node: Any, parts: list[str | int]) -> Any:
+        if not parts:
+            return value
+        head, rest = parts[0], parts[1:]
+        if isinstance(node, list | tuple):
+            if isinstance(head, str):
+                return [put(entry, parts) for entry in node]
+            if head >= len(node):
+                raise InputError(f"{key} does not exist; entries are counted from 0, and there are {len(node)}.")
+            return [put(entry, rest) if k == head else entry for k, entry in enumerate(node)]
+        if isinstance(head, int) or not isinstance(node, Mapping | None):
+            raise InputError(f"{key} is not a key; write one such as anatomy.dorsal_csf_mm or leads[0].lateral_mm.")
+        return {**(node or {}), head: put((node or {}).get(head), rest)}
+
+    if not key_parts(key):
+        raise InputError(f'"{key}" is not a key; give one.')
+    return put(table, key_parts(key))

@@ -1,0 +1,92 @@
+"""The keys that describe a waveform, shared by programs and the `fiber` command."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cordfield.data.errors import InputError
+from cordfield.data.tables import read_table
+from cordfield.fibers import pulses
+from cordfield.fibers.waveforms import Waveform, rectangular
+from cordfield.pipeline.case.fields import LOWER, Count, File, Number, Table
+
+LONGEST_MS, MOST_SAMPLES = 200.0, 50_000
+# What each waveform takes, with its defaults. No maker states the recharge's time constant; 2 ms is our assumption.
+_DEFAULTS: dict[str, dict[str, float]] = {
+    "monophasic": {"pulse_width_us": 300},
+    "biphasic": {"pulse_width_us": 300, "gap_us": 0},
+    "passive": {"pulse_width_us": 300, "gap_us": 0, "recharge_ms": 2},
+    "burst": {"pulse_width_us": 1000, "gap_us": 0, "recharge_ms": 2, "pulses": 5, "frequency_hz": 500},
+    "kilohertz": {"pulse_width_us": 30, "gap_us": 20, "pulses": 50, "frequency_hz": 10_000},
+    "file": {},
+}
+_TIME_COLUMNS = {"time_us": 1e-3, "time_ms": 1.0, "time_s": 1e3}
+
+
+class Stimulus(Table):
+    waveform: Annotated[Literal["monophasic", "biphasic", "passive", "burst", "kilohertz", "file"], LOWER] = (
+        "monophasic"
+    )
+    pulse_width_us: Number | None = Field(None, ge=1, le=20_000)
+    gap_us: Number | None = Field(None, ge=0, le=20_000)
+    recharge_ms: Number | None = Field(None, ge=0.05, le=20)
+    pulses: Count | None = Field(None, ge=1, le=2000)
+    frequency_hz: Number | None = Field(None, ge=5, le=100_000)
+    waveform_file: File | None = None
+
+    @property
+    def timing(self) -> dict[str, float]:
+        """The keys that this waveform takes, with the defaults filled in."""
+        defaults = _DEFAULTS[self.waveform]
+        return defaults | {key: getattr(self, key) for key in self.given(*defaults)}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        timing = self.timing
+        if unused := [key for key in self.given(*_DEFAULTS["burst"]) if key not in timing]:
+            raise ValueError(f'has {unused[0]}, which waveform = "{self.waveform}" does not take; remove it')
+        if (self.waveform == "file") != (self.waveform_file is not None):
+            raise ValueError('needs waveform = "file" and waveform_file together; give both or neither')
+        if "pulses" in timing:
+            pulse_us = timing["pulse_width_us"]
+            pulse_us += pulse_us + timing["gap_us"] if self.waveform == "kilohertz" else 0
+            if pulse_us > 1e6 / timing["frequency_hz"] + 1e-6:
+                raise ValueError(
+                    f"has pulses of {pulse_us:g} us, which overlap at frequency_hz = {timing['frequency_hz']:g}; "
+                    f"shorten them or use {1e6 / pulse_us:.0f} Hz or less"
+                )
+            if (length_ms := 1000 * (timing["pulses"] - 1) / timing["frequency_hz"]) > LONGEST_MS:
+                raise ValueError(f"has a train of {length_ms:g} ms; use fewer pulses, up to {LONGEST_MS:g} ms")
+        return self
+
+    def build_waveform(self) -> Waveform:
+        if self.waveform_file is not None:
+            return read_waveform(self.waveform_file)
+        timing = self.timing
+        if self.waveform in ("biphasic", "kilohertz"):
+            shape = pulses.biphasic(timing["pulse_width_us"], timing["gap_us"])
+        else:
+            shape = rectangular(timing["pulse_width_us"])
+        if "pulses" in timing:
+            shape = pulses.train(shape, int(timing["pulses"]), timing["frequency_hz"])
+        return (
+            pulses.with_recharge(shape, timing["gap_us"], timing["recharge_ms"]) if "recharge_ms" in timing else shape
+        )
+
+
+def read_waveform(path: Path) -> Waveform:
+    """A table of times and values, scaled to a peak of 1."""
+    table = read_table(path, f'waveform_file = "{path.name}"', [(time, "value") for time in _TIME_COLUMNS])
+    column = next(name for name in _TIME_COLUMNS if name in table.columns)
+    if len(table.rows) > MOST_SAMPLES:
+        raise InputError(f"{table.source} has {len(table.rows):,} samples; use {MOST_SAMPLES:,} or fewer.")
+    times, values = [time * _TIME_COLUMNS[column] for time in table.numbers(column)], table.numbers("value")
+    for row, before, time in zip(table.rows[1:], times, times[1:], strict=False):
+        if time < before or 0 < time - before < 1e-5:
+            raise table.refuse(row, column, "must equal the time before it, or follow it by 0.01 us or more")
+    if not 0 < times[-1] - times[0] <= LONGEST_MS:
+        raise InputError(f"{table.source} lasts {times[-1] - times[0]:g} ms; give one of up to {LONGEST_MS:g} ms.")
+    if (peak := max(map(abs, values))) == 0:
+        raise InputError(f"{table.source} is zero throughout; give it a pulse.")
+    return pulses.sampled(times, [value / peak for value in values])

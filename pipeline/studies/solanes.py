@@ -1,0 +1,157 @@
+"""The results of Solanes et al. 2021, recomputed on their generalized T9 model."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from pydantic import Field
+
+from cordfield.pipeline.activation import activate
+from cordfield.pipeline.case.fields import Table
+from cordfield.pipeline.case.loading import load_case
+from cordfield.pipeline.case.schema import MeshTable
+from cordfield.pipeline.model import lay_fibers
+from cordfield.pipeline.progress import Progress
+from cordfield.pipeline.results import ProgramResult
+from cordfield.pipeline.running import build_model, prepare
+from cordfield.pipeline.studies.study import Comparison, Study
+
+PAPER_ROOT_NODES = 5
+SLIDING = [f"{k}+ {k + 1}- {k + 2}+ {k + 9}+" for k in range(5, -1, -1)]
+_METRICS = {
+    "pt_dc": ("PT_DC", "V"),
+    "pt_dr": ("PT_DR", "V"),
+    "recruitment_ratio": ("PT_DC / PT_DR", ""),
+    "area_mm2": ("area", "mm2"),
+    "depth_um": ("depth", "um"),
+    "left_fibers": ("left fibers", ""),
+    "right_fibers": ("right fibers", ""),
+}
+# Published values, in the order of _METRICS: section 3.1, then Table 4, which is for the paper's patient 1.
+_POLARITIES = {
+    "Guarded cathode": ("5+ 6- 7+", 1.357, (3.8, 11.2, 0.34, 1.62, 500, 122, 55)),
+    "Transverse guarded cathode": ("5+ 6- 7+ 14+", 1.375, (4.28, 9.1, 0.47, 1.46, 450, None, 41)),
+}
+_TABLE_4 = [
+    (1.33, 4.54, 0.292, 1.2, 398.2, 120, 11),
+    (1.06, 3.86, 0.275, 1.77, 502.1, 171, 23),
+    (1.03, 3.33, 0.31, 1.52, 500, 163, 4),
+    (1.08, 3.21, 0.335, 1.41, 457.8, 213, 2),
+    (1.16, 1.96, 0.592, 1.18, 456, 119, 11),
+    (1.31, 3.57, 0.367, 1.46, 532, 152, 8),
+]
+_CHANGES = {  # per cent in PT_DC, PT_DR and area: Table S2 and section 3.2
+    "Without grey matter": (0.16, -0.63, 1.85),
+    "+1 mm of lead-dura gap": (76.1, 54.1, 18.7),
+    "+1 mm of dorsal CSF": (50.8, 26.6, 26.1),
+    "+1 mm of canal width": (2.1, 5.9, -2.23),
+}
+_OTHER_PATIENT = "published for patient 1, whose images are not public"
+_EXPLANATIONS = [
+    "The paper took its lead positions from X-rays that it does not give. Ours lie 1.25 mm to each side of the canal's "
+    "midline and 0.1 mm from the dura. A few tenths of a millimetre more gap would explain its higher thresholds and "
+    "larger areas, as the sensitivity rows show. Nothing here is tuned to it.",
+    "The paper gives its roots 5 nodes and no coordinates, so the path is ours. A root that short feels little of the "
+    "field along the cord. The default roots are long enough that more nodes change nothing, and fire much earlier.",
+    "The sliding positions and the lead offset were published for a patient with thinner CSF that varies along the cord. "
+    "The generalized model is uniform, so its six positions differ only in where the nodes of Ranvier fall. Compare "
+    "the directions of change, not the values.",
+    "The paper does not say which contacts formed the bipole of its sensitivity analysis, or where the lead lay. We use "
+    "the middle two contacts of one lead on the midline. The outline of the grey matter is also ours.",
+]
+
+
+class Parameters(Table):
+    mesh: MeshTable = Field(default_factory=lambda: MeshTable.model_validate({}))
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """One program with the paper's roots and with the default ones."""
+
+    paper: ProgramResult
+    default: ProgramResult
+
+
+def run(parameters: Parameters, progress: Progress) -> Study:
+    rows: list[dict[str, Any]] = []
+
+    def compute(
+        label: str, anatomy: dict[str, Any], leads: list[dict[str, Any]], programs: list[Any]
+    ) -> list[_Outcome]:
+        progress.say(label)
+        anatomy = {"generalized": "T9", "grey_matter": True} | anatomy
+        case = load_case({"anatomy": anatomy, "leads": leads, "programs": programs, "mesh": parameters.mesh})
+        model = build_model(case, prepare(case, Progress()), Progress())
+        short = lay_fibers(case.fibers.model_copy(update={"root_nodes": PAPER_ROOT_NODES}), model.geometry, model.field)
+        outcomes = [_Outcome(activate(short, p)[0].result, activate(model, p)[0].result) for p in case.programs]
+        rows.extend({"model": label} | asdict(o.paper) | {"pt_dr_default_roots": o.default.pt_dr} for o in outcomes)
+        return outcomes
+
+    left, right = {"lateral_mm": -1.25}, {"lateral_mm": 1.25}
+    polarities = [
+        {"name": name, "contacts": contacts, "discomfort_ratio": ratio}
+        for name, (contacts, ratio, _) in _POLARITIES.items()
+    ]
+    both = compute("Two parallel leads", {}, [left, right], polarities + [{"contacts": text} for text in SLIDING])
+    comparisons = []
+    for (name, (_, _, published)), outcome in zip(_POLARITIES.items(), both, strict=False):
+        comparisons += _values(name, published, outcome)
+
+    [white] = compute("Without grey matter", {"grey_matter": False}, [left, right], polarities[:1])
+    comparisons += _changes("Without grey matter", both[0], white)
+    bipole, base = [{"contacts": "3- 4+"}], {"dorsal_csf_mm": 4.25}
+    [before] = compute("One lead, 4.25 mm of dorsal CSF", base, [{}], bipole)
+    for label, anatomy, lead in (
+        ("+1 mm of lead-dura gap", base, {"dura_gap_mm": 1.1}),
+        ("+1 mm of dorsal CSF", {"dorsal_csf_mm": 5.25}, {}),
+        ("+1 mm of canal width", base | {"canal_width_mm": 14.6}, {}),
+    ):
+        comparisons += _changes(label, before, compute(label, anatomy, [lead], bipole)[0])
+
+    sliding = both[len(polarities) :]
+    for contacts, row, outcome in zip(SLIDING, _TABLE_4, sliding, strict=True):
+        comparisons += _values(f"Sliding, {contacts}", row, outcome, _OTHER_PATIENT)
+    moved = [left, right | {"offset_mm": 3.5}]
+    [offset] = compute("The right lead 3.5 mm higher", {}, moved, [{"contacts": SLIDING[1]}])
+    comparisons += [
+        Comparison("Parallel leads: left share", 171 / 194, _left_share(sliding[1].paper), "", _OTHER_PATIENT),
+        Comparison("Offset leads: left share", 129 / 187, _left_share(offset.paper), "", _OTHER_PATIENT),
+        Comparison(
+            "Offset leads: PT_DC", -18.9, _percent(sliding[1].paper.pt_dc, offset.paper.pt_dc), "%", _OTHER_PATIENT
+        ),
+    ]
+    return Study(
+        title="The generalized model of spinal cord stimulation",
+        citation="Solanes et al. 2021, J Neural Eng, doi 10.1088/1741-2552/abe44f",
+        comparisons=comparisons,
+        explanations=_EXPLANATIONS,
+        tables={"programs": rows},
+    )
+
+
+def _values(label: str, published: tuple[float | None, ...], outcome: _Outcome, note: str = "") -> list[Comparison]:
+    comparisons = []
+    for (key, (name, unit)), value in zip(_METRICS.items(), published, strict=True):
+        comparisons.append(Comparison(f"{label}: {name}", value, getattr(outcome.paper, key), unit, note))
+        if key == "pt_dr":
+            comparisons.append(Comparison(f"{label}: PT_DR, default roots", None, outcome.default.pt_dr, unit))
+    return comparisons
+
+
+def _changes(label: str, before: _Outcome, after: _Outcome) -> list[Comparison]:
+    pt_dc, pt_dr, area = _CHANGES[label]
+    return [
+        Comparison(f"{label}: PT_DC", pt_dc, _percent(before.paper.pt_dc, after.paper.pt_dc), "%"),
+        Comparison(f"{label}: PT_DR", pt_dr, _percent(before.paper.pt_dr, after.paper.pt_dr), "%"),
+        Comparison(f"{label}: PT_DR, default roots", None, _percent(before.default.pt_dr, after.default.pt_dr), "%"),
+        Comparison(f"{label}: area", area, _percent(before.paper.area_mm2, after.paper.area_mm2), "%"),
+    ]
+
+
+def _percent(before: float | None, after: float | None) -> float | None:
+    return 100 * (after / before - 1) if before and after is not None else None
+
+
+def _left_share(result: ProgramResult) -> float | None:
+    left, right = result.left_fibers or 0, result.right_fibers or 0
+    return left / (left + right) if left + right else None
