@@ -1,5 +1,6 @@
 """The axon models that a case can name."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,11 +10,23 @@ import numpy as np
 
 from cordfield.data.arrays import Floats
 from cordfield.data.errors import InputError
-from cordfield.fibers.morphology import Morphology, tabulated_morphology
+from cordfield.fibers import morphology
+from cordfield.fibers.double_cable import DoubleCable
+from cordfield.fibers.gaines import gaines_axolemma
+from cordfield.fibers.morphology import Morphology
+from cordfield.fibers.mrg import mrg_axolemma
 from cordfield.fibers.ranges import require_range
+from cordfield.fibers.sweeney import sweeney_cable
 from cordfield.fibers.whb import whb_cable
 
-MODELS = ("whb",)
+_MORPHOLOGIES = {
+    "whb": morphology.tabulated_morphology,
+    "mrg": morphology.discrete_morphology,
+    "mrg-interpolated": morphology.fitted_morphology,
+    "gaines": morphology.gaines_morphology,
+    "sweeney": morphology.sweeney_morphology,
+}
+MODELS = tuple(_MORPHOLOGIES)
 MIN_NODES, MAX_NODES = 5, 1001
 
 
@@ -51,6 +64,11 @@ class Axon:
         """From one node to the next."""
         return self.morphology.node_spacing_um / 1000
 
+    @property
+    def passive_ends(self) -> bool:
+        """Whether the first and last node have no channels and are cut off from the axoplasm, or are just sealed."""
+        return self.model in ("mrg", "mrg-interpolated", "sweeney")
+
     def sample_positions(self, nodes: int) -> Floats:
         """(P,) mm from node 0: where the model needs the extracellular potential."""
         require_range("nodes", nodes, MIN_NODES, MAX_NODES)
@@ -66,12 +84,16 @@ class Axon:
             )
         return internodes + 1
 
-    def cable(self, nodes: int) -> Cable:
-        return _cable(self, nodes)
+    def cable(self, nodes: int, stimulus_ms: float = math.inf) -> Cable:
+        """Given `stimulus_ms`, it may leave out what is too slow to change the threshold of so short a stimulus."""
+        cable = _cable(self, nodes, brief=False)
+        if isinstance(cable, DoubleCable) and stimulus_ms <= cable.brief_ms:
+            return _cable(self, nodes, brief=True)
+        return cable
 
     @property
     def _period(self) -> tuple[float, ...]:
-        """The compartments' centres from one node up to the next, in internodes."""
+        """The samples from one node up to the next, in internodes."""
         return (0.0, 0.5)
 
 
@@ -80,9 +102,15 @@ def make_axon(model: str = "whb", diameter_um: float = 12.8, *, gate_shift_mv: f
     if model not in MODELS:
         raise InputError(f"model = {model!r} is not an axon model; use one of: {', '.join(MODELS)}.")
     require_range("gate_shift_mv", gate_shift_mv, 0, 12)
-    return Axon(model, tabulated_morphology(diameter_um), float(gate_shift_mv))
+    return Axon(model, _MORPHOLOGIES[model](diameter_um), float(gate_shift_mv))
 
 
 @lru_cache(maxsize=64)
-def _cable(axon: Axon, nodes: int) -> Cable:
-    return whb_cable(axon.morphology, nodes, axon.gate_shift_mv)
+def _cable(axon: Axon, nodes: int, brief: bool) -> Cable:
+    shape = axon.morphology
+    if axon.model == "whb":
+        return whb_cable(shape, nodes, axon.gate_shift_mv)
+    if axon.model == "sweeney":
+        return sweeney_cable(shape, nodes)
+    axolemma = gaines_axolemma(shape) if axon.model == "gaines" else mrg_axolemma(shape)
+    return DoubleCable(shape, axolemma, nodes, axon.passive_ends, brief)

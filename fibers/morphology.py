@@ -1,39 +1,104 @@
 """The dimensions of a myelinated fiber of a given diameter."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from cordfield.data.errors import InputError
 from cordfield.fibers.ranges import require_range
 
-# McIntyre, Richardson and Grill (2002). Fiber diameter, node spacing, node and axon diameter in um; lamellae.
+# A passive end node, as in PyFibers, so that thresholds compare with it.
+END_UF_CM2, END_LEAK_MS_CM2, END_MV, ISOLATING_OHM_CM = 1.0, 0.1, -80.0, 1e10
+
+# McIntyre, Richardson and Grill (2002). Fiber diameter, node spacing, node and axon diameter in um; lamellae; FLUT
+# length in um. The first two rows are later additions to the model.
 _MRG_TABLE = np.array(
     [
-        [5.7, 500, 1.9, 3.4, 80],
-        [7.3, 750, 2.4, 4.6, 100],
-        [8.7, 1000, 2.8, 5.8, 110],
-        [10.0, 1150, 3.3, 6.9, 120],
-        [11.5, 1250, 3.7, 8.1, 130],
-        [12.8, 1350, 4.2, 9.2, 135],
-        [14.0, 1400, 4.7, 10.4, 140],
-        [15.0, 1450, 5.0, 11.5, 145],
-        [16.0, 1500, 5.5, 12.7, 150],
+        [1.0, 100, 0.7, 0.8, 15, 5],
+        [2.0, 200, 1.4, 1.6, 30, 10],
+        [5.7, 500, 1.9, 3.4, 80, 35],
+        [7.3, 750, 2.4, 4.6, 100, 38],
+        [8.7, 1000, 2.8, 5.8, 110, 40],
+        [10.0, 1150, 3.3, 6.9, 120, 46],
+        [11.5, 1250, 3.7, 8.1, 130, 50],
+        [12.8, 1350, 4.2, 9.2, 135, 54],
+        [14.0, 1400, 4.7, 10.4, 140, 56],
+        [15.0, 1450, 5.0, 11.5, 145, 58],
+        [16.0, 1500, 5.5, 12.7, 150, 60],
     ]
 )
 
 
 @dataclass(frozen=True)
 class Morphology:
+    """Only a double cable uses the FLUT (juxtaparanode) and the MYSA (paranode)."""
+
     diameter_um: float
     node_spacing_um: float
     node_diameter_um: float
     axon_diameter_um: float
     lamellae: float
+    flut_length_um: float
+    mysa_diameter_um: float
     node_length_um: float = 1.0
 
 
 def tabulated_morphology(diameter_um: float) -> Morphology:
     """The published dimensions at the table's diameters, and straight lines between them."""
+    require_range("diameter_um", diameter_um, 5.7, 16)
+    return _from_table(diameter_um)
+
+
+def discrete_morphology(diameter_um: float) -> Morphology:
+    """The table's diameters only."""
+    if not np.isclose(diameter_um, _MRG_TABLE[:, 0], rtol=1e-6).any():
+        raise InputError(
+            f"diameter_um = {diameter_um} is not a diameter of the model 'mrg'; use one of "
+            f"{', '.join(f'{d:g}' for d in _MRG_TABLE[:, 0])}, or the model 'mrg-interpolated' for any from 2 to 16."
+        )
+    return _from_table(diameter_um)
+
+
+def fitted_morphology(diameter_um: float) -> Morphology:
+    """The fits of Musselman et al. (2021) to the table."""
+    require_range("diameter_um", diameter_um, 2, 16)
+    d = float(diameter_um)
+    node_diameter_um = 0.01093 * d**2 + 0.1008 * d + 1.099
+    return Morphology(
+        diameter_um=d,
+        node_spacing_um=-8.215 * d**2 + 272.4 * d - 780.2 if d >= 5.643 else 81.08 * d + 37.84,
+        node_diameter_um=node_diameter_um,
+        axon_diameter_um=0.02361 * d**2 + 0.3673 * d + 0.7122,
+        lamellae=-0.4749 * d**2 + 16.85 * d - 0.7648,
+        flut_length_um=-0.1652 * d**2 + 6.354 * d - 0.2862,
+        mysa_diameter_um=node_diameter_um,
+    )
+
+
+def gaines_morphology(diameter_um: float) -> Morphology:
+    """The fits of Gaines et al. (2018), from ModelDB 243841."""
+    require_range("diameter_um", diameter_um, 5.7, 16)
+    d = float(diameter_um)
+    return Morphology(
+        diameter_um=d,
+        node_spacing_um=969.3 * math.log(d) - 1144.6,
+        node_diameter_um=0.3449 * d - 0.1484,
+        axon_diameter_um=0.889 * d - 1.9104,
+        lamellae=65.897 * math.log(d) - 32.666,
+        flut_length_um=2.5811 * d + 19.59,
+        mysa_diameter_um=0.3527 * d - 0.1804,
+    )
+
+
+def sweeney_morphology(diameter_um: float) -> Morphology:
+    """Sweeney, Mortimer and Durand (1987): all in proportion but the node's length, under insulating myelin."""
+    require_range("diameter_um", diameter_um, 1, 20)
+    d = float(diameter_um)
+    return Morphology(d, 100 * d, 0.6 * d, 0.6 * d, math.inf, 0.0, 0.6 * d, node_length_um=1.5)
+
+
+def _from_table(diameter_um: float) -> Morphology:
     diameters, *columns = _MRG_TABLE.T
-    require_range("diameter_um", diameter_um, diameters[0], diameters[-1])
-    return Morphology(float(diameter_um), *(float(np.interp(diameter_um, diameters, column)) for column in columns))
+    spacing, node, axon, lamellae, flut = (float(np.interp(diameter_um, diameters, column)) for column in columns)
+    return Morphology(float(diameter_um), spacing, node, axon, lamellae, flut, mysa_diameter_um=node)

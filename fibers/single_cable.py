@@ -8,53 +8,31 @@ With V across the membrane, Ve outside it and K the Laplacian of the axial condu
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, solveh_banded
 
 from cordfield.data.arrays import Floats
 from cordfield.data.errors import ComputationError
-
-
-class Membrane(Protocol):
-    """The channels of a node, as far as the resting state needs them. The kernel has their dynamics."""
-
-    @property
-    def kernel(self) -> str: ...
-
-    @property
-    def parameters(self) -> tuple[float, ...]: ...
-
-    def steady_gates(self, potential: Floats) -> Floats:
-        """(gates, nodes), sodium activation first."""
-
-    def current(self, potential: Floats, gates: Floats) -> Floats:
-        """Outward, in uA/cm2, without the leak."""
+from cordfield.fibers.gating import Membrane, slope
 
 
 @dataclass(frozen=True, eq=False)
 class SingleCable:
     """Compartments alternate node, internode, node: P = 2 nodes - 1 of them, each with its own values."""
 
+    kernel: str
     membrane: Membrane
     capacitance: Floats  # (P,)
     leak: Floats  # (P,)
     leak_reversal: Floats  # (P,)
     axial: Floats  # (P - 1,)
     channel_area: Floats  # (nodes,), in 1e-6 cm2, which turns uA/cm2 into pA; 0 makes a node passive
+    parameters: tuple[float, ...] = ()
 
     @property
     def nodes(self) -> int:
         return len(self.channel_area)
-
-    @property
-    def kernel(self) -> str:
-        return self.membrane.kernel
-
-    @property
-    def parameters(self) -> tuple[float, ...]:
-        return self.membrane.parameters
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -98,24 +76,21 @@ class SingleCable:
     @cached_property
     def _resting_channels(self) -> tuple[Floats, Floats]:
         """The current density with the gates at rest, as conductance V - source."""
-        node = self._resting_potential[::2]
-        gates = self.membrane.steady_gates(node)
-        conductance = _slope(lambda v: self.membrane.current(v, gates), node)
-        return conductance, conductance * node - self.membrane.current(node, gates)
+        return self.membrane.tangent(self._resting_potential[::2])
 
     @cached_property
     def _resting_potential(self) -> Floats:
         """Newton's method from the leak's reversal potential."""
 
         def steady_current(node: Floats) -> Floats:
-            return self.channel_area * self.membrane.current(node, self.membrane.steady_gates(node))
+            return self.channel_area * self.membrane.steady_current(node)
 
         potential = self.leak_reversal.astype(float)
         for _ in range(50):
             outward = self.leak * (potential - self.leak_reversal) - self.drive(potential).ravel()[:-1]
             outward[::2] += steady_current(potential[::2])
             bands = np.array([np.append(0, -self.axial), self._diagonal])
-            bands[1, ::2] += _slope(steady_current, potential[::2])
+            bands[1, ::2] += slope(steady_current, potential[::2])
             change = solveh_banded(bands, outward)
             potential -= change
             if np.abs(change).max() < 1e-9:
@@ -126,8 +101,3 @@ class SingleCable:
 def _by_node(compartments: Floats, fill: float = 0.0) -> Floats:
     """(P,) to (nodes, 2); the last node gets a dummy internode."""
     return np.append(compartments, fill).reshape(-1, 2)
-
-
-def _slope(function: Callable[[Floats], Floats], potential: Floats) -> Floats:
-    step_mv = 1e-3
-    return (function(potential + step_mv) - function(potential - step_mv)) / (2 * step_mv)

@@ -27,7 +27,7 @@ class Thresholds:
 
     amplitude: Floats  # inf where no spike travels up to the limit
     start_node: Ints  # of the spike just above threshold; -1 where there is none
-    at_end: Bools  # the spike starts at the first or last node
+    at_end: Bools  # the spike starts at a sealed end, or at or beside the first active node from a passive end
     blocked: Bools  # a node spikes but no spike travels: up to the limit, or over a range well below `amplitude`
 
 
@@ -51,7 +51,7 @@ def find_thresholds(
     if not limit > 0:
         raise InputError(f"limit = {limit} is not positive; give the largest amplitude to try.")
     require_range("tolerance", tolerance, 1e-6, 0.1)
-    cable = axon.cable(axon.node_count(potentials.shape[1]))
+    cable = axon.cable(axon.node_count(potentials.shape[1]), waveform.duration_ms)
     schedule = threshold_schedule(waveform, step_scale)
 
     typical_mv, latencies = _typical_fiber(axon, waveform, step_scale)
@@ -73,7 +73,9 @@ def find_thresholds(
     amplitude[driven] = guess * results.amplitude
     start_node[driven] = results.start_node
     blocked[driven] = _BLOCK_MARGIN * results.excitation < results.amplitude
-    return Thresholds(amplitude, start_node, np.isin(start_node, (0, cable.nodes - 1)), blocked)
+    from_end = np.minimum(start_node, cable.nodes - 1 - start_node)
+    at_end = (start_node >= 0) & (from_end <= (2 if axon.passive_ends else 0))
+    return Thresholds(amplitude, start_node, at_end, blocked)
 
 
 def passive_response(axon: Axon, potentials: Floats, waveform: Waveform) -> Floats:
@@ -88,7 +90,8 @@ def passive_response(axon: Axon, potentials: Floats, waveform: Waveform) -> Floa
 
 @lru_cache(maxsize=32)
 def _response_matrix(axon: Axon, nodes: int, waveform: Waveform) -> Floats:
-    return axon.cable(nodes).response_matrix(waveform.leading_pulse().filtered)
+    pulse = waveform.leading_pulse()
+    return axon.cable(nodes, pulse.duration_ms).response_matrix(pulse.filtered)
 
 
 def _amplitude_for(depolarisation_mv: float, axon: Axon, potentials: Floats, waveform: Waveform) -> Floats:
@@ -114,7 +117,7 @@ def _typical_fiber(axon: Axon, waveform: Waveform, step_scale: float) -> tuple[f
     if passive_response(axon, potentials, waveform)[0, nodes // 2] < 0:
         potentials = -potentials
     potentials = potentials * _amplitude_for(_NOMINAL_THRESHOLD_MV, axon, potentials, waveform)
-    cable, schedule = axon.cable(nodes), threshold_schedule(waveform, step_scale)
+    cable, schedule = axon.cable(nodes, waveform.duration_ms), threshold_schedule(waveform, step_scale)
     found = simulate(cable, schedule, potentials, ceiling=np.array([_CEILING]), tolerance=1e-5)
     if found.start_node[0] < 0:
         return _NOMINAL_THRESHOLD_MV, None

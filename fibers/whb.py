@@ -7,9 +7,10 @@ Grill (2000). The paper rests at -75 mV, 9 mV above the original, so by default 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, exprel
+from scipy.special import expit
 
 from cordfield.data.arrays import Floats
+from cordfield.fibers.gating import Membrane, linoid
 from cordfield.fibers.morphology import Morphology
 from cordfield.fibers.single_cable import SingleCable
 
@@ -22,31 +23,22 @@ _AXOPLASM_OHM_CM = 70.0
 
 
 @dataclass(frozen=True)
-class WhbMembrane:
+class WhbMembrane(Membrane):
     """The equations of kernel/whb.h, for the resting state."""
 
     gate_shift_mv: float
-    kernel: str = "whb"
-
-    @property
-    def parameters(self) -> tuple[float, ...]:
-        return (self.gate_shift_mv,)
 
     def rates(self, potential: Floats) -> tuple[Floats, Floats]:
         """Alpha and beta in 1/ms, each (3, ...) for m, h and n."""
         v = potential - self.gate_shift_mv
-        alpha = [4.6 * _linoid(v + 18.4, 10.3), 0.21 * _linoid(-(v + 111), 11), 0.0517 * _linoid(v + 93.2, 1.1)]
-        beta = [0.33 * _linoid(-(v + 22.7), 9.16), 14.1 * expit((v + 28.8) / 13.4), 0.092 * _linoid(-(v + 76), 10.5)]
+        alpha = [4.6 * linoid(v + 18.4, 10.3), 0.21 * linoid(-(v + 111), 11), 0.0517 * linoid(v + 93.2, 1.1)]
+        beta = [0.33 * linoid(-(v + 22.7), 9.16), 14.1 * expit((v + 28.8) / 13.4), 0.092 * linoid(-(v + 76), 10.5)]
         return np.array(alpha), np.array(beta)
-
-    def steady_gates(self, potential: Floats) -> Floats:
-        alpha, beta = self.rates(potential)
-        return alpha / (alpha + beta)
 
     def current(self, potential: Floats, gates: Floats) -> Floats:
         m, h, n = gates
         u = potential / _THERMAL_MV
-        sodium = _SODIUM_CM_S * _FARADAY * (_INSIDE_MM * _linoid(u, 1) - _OUTSIDE_MM * _linoid(-u, 1))
+        sodium = _SODIUM_CM_S * _FARADAY * (_INSIDE_MM * linoid(u, 1) - _OUTSIDE_MM * linoid(-u, 1))
         return m**3 * h * sodium + _POTASSIUM_MS_CM2 * n**4 * (potential - _POTASSIUM_MV)
 
 
@@ -61,6 +53,8 @@ def whb_cable(shape: Morphology, nodes: int, gate_shift_mv: float) -> SingleCabl
     half_lengths = internode_um / 2 / shape.axon_diameter_um**2 + shape.node_length_um / 2 / shape.node_diameter_um**2
     axial_ohm = 1e4 * _AXOPLASM_OHM_CM * half_lengths / (np.pi / 4)
     return SingleCable(
+        kernel="whb",
+        parameters=(gate_shift_mv,),
         membrane=WhbMembrane(gate_shift_mv),
         capacitance=alternate(_NODE_UF_CM2 * node_area, _LAMELLA_UF_CM2 * myelin_area),
         leak=alternate(_LEAK_MS_CM2 * node_area, _LAMELLA_MS_CM2 * myelin_area),
@@ -68,8 +62,3 @@ def whb_cable(shape: Morphology, nodes: int, gate_shift_mv: float) -> SingleCabl
         axial=np.full(2 * nodes - 2, 1e9 / axial_ohm),
         channel_area=np.full(nodes, node_area),
     )
-
-
-def _linoid(x: Floats, slope: float) -> Floats:
-    """x/(1 - exp(-x/slope)), which is `slope` at 0."""
-    return slope / exprel(-x / slope)

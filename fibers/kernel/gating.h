@@ -3,6 +3,8 @@
 
 #include "lanes.h"
 
+enum { MOST_GATES = 8 };
+
 static const float LOG2_E = 1.44269504f;
 
 /* Rates are held at their values beyond this potential, where their exponentials would overflow. */
@@ -43,6 +45,12 @@ INLINE vec sigmoid(float scale, vec v, float offset, float slope)
     return scale / (2.0f + exp2_minus_one(exponent(v, offset, slope)));
 }
 
+/* The same for any slope. */
+INLINE vec steep_sigmoid(float scale, vec v, float offset, float slope)
+{
+    return scale / exp2_minus(clamp(exponent(v, offset, slope), 100.0f), -1.0f);
+}
+
 /* dy/dt = alpha (1 - y) - beta y over dt. With z = (alpha + beta) dt, exp(-z) is taken as 1/(1 + z + z^2/2 + z^3/6),
  * which is of third order and keeps y within [0, 1] at any step. */
 INLINE vec relax(vec y, vec alpha, vec beta, vec dt)
@@ -53,17 +61,20 @@ INLINE vec relax(vec y, vec alpha, vec beta, vec dt)
     return (y + alpha * span) / (1.0f + rate * span);
 }
 
-/* A node sleeps until its potential first strays WAKING_MV from rest. Until then its gates stay at rest and its
- * current is the tangent there, which spares most nodes of a long fiber the rates. The gates would change that
- * potential by about 1 %, so by 0.01 mV. Lanes wake one by one, so no result depends on another lane. */
-static const float WAKING_MV = 1.0f;
-enum { MOST_GATES = 8 };
-
-/* `state` and `rest` hold the potential and then the gates. */
-INLINE Current update_node(Membrane *membrane, int gate_count, vec *state, const float *rest, Current asleep, vec dt,
-                           const float *parameters)
+/* The same to second order, without a division, for a gate whose rates stay under 1/ms. */
+INLINE vec relax_slowly(vec y, vec alpha, vec beta, vec dt)
 {
-    bits awake = (bits)(magnitude(state[0] - rest[0]) > WAKING_MV) | (bits)(state[1] != rest[1]);
+    vec rate = alpha + beta;
+    return y + (alpha - rate * y) * (dt * (1.0f - 0.5f * rate * dt));
+}
+
+/* A node sleeps until its potential first strays `waking_mv` from rest. Until then its gates stay at rest and its
+ * current is the tangent there, which spares most nodes of a long fiber the rates. Lanes wake one by one, so
+ * no result depends on another lane. `state` and `rest` hold the potential and then the gates. */
+INLINE Current update_node(Membrane *membrane, int gate_count, vec *state, const float *rest, float waking_mv,
+                           Current asleep, vec dt, const float *parameters)
+{
+    bits awake = (bits)(magnitude(state[0] - rest[0]) > waking_mv) | (bits)(state[1] != rest[1]);
     if (!any_lane(awake))
         return asleep;
     vec gates[MOST_GATES];

@@ -45,17 +45,20 @@ INLINE bool any_lane(bits mask)
 
 INLINE vec clamp(vec x, float bound) { return lesser(greater(x, splat(-bound)), splat(bound)); }
 
-/* 2^y - 1 for |y| < 126, to a relative 2e-5 even near y = 0. With y = n + r, it is 2^n r q(r) + (2^n - 1),
- * where q interpolates (2^r - 1)/r at the four Chebyshev points of [-1/2, 1/2]. */
-INLINE vec exp2_minus_one(vec y)
+/* 2^y - offset for |y| < 126, to a relative 2e-5 even near 2^0 - 1. With y = n + r, it is
+ * 2^n r q(r) + (2^n - offset), where q interpolates (2^r - 1)/r at the four Chebyshev points of [-1/2, 1/2]. */
+INLINE vec exp2_minus(vec y, float offset)
 {
     const float rounder = 0x1.8p23f + 127; /* adding it leaves n + 127, the exponent of 2^n, in the low bits */
     vec rounded = y + rounder;
     vec r = y - (rounded - rounder);
     vec power = (vec)((bits)rounded << 23);
     vec q = 0.69313673f + r * (0.24022530f + r * (0.05583828f + r * 0.00965671f));
-    return (power * r) * q + (power - 1.0f);
+    return (power * r) * q + (power - offset);
 }
+
+INLINE vec exp2_minus_one(vec y) { return exp2_minus(y, 1.0f); }
+INLINE vec power_of_two(vec y) { return exp2_minus(y, 0.0f); }
 
 /* Denormals arise where a gate closes, and cost a hundred cycles each on some processors. */
 #if defined(__x86_64__)

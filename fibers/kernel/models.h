@@ -3,13 +3,43 @@
 
 #include <string.h>
 
+#include "double_cable.h"
+#include "gaines.h"
+#include "mrg.h"
 #include "single_cable.h"
+#include "sweeney.h"
 #include "whb.h"
+
+/* How far a compartment moves before its gates do. Near rest they change its response by about 1 % in a node with a
+ * large leak, and by a third in the nodes of MRG and Gaines. */
+static const float LEAKY_WAKING_MV = 1.0f, TIGHT_WAKING_MV = 0.2f;
 
 static void advance_whb(const Cable *cable, Block *block)
 {
-    advance_single_cable(cable, block, whb_membrane, WHB_GATES);
+    advance_single_cable(cable, block, whb_membrane, WHB_GATES, LEAKY_WAKING_MV);
 }
+
+static void advance_sweeney(const Cable *cable, Block *block)
+{
+    advance_single_cable(cable, block, sweeney_membrane, SWEENEY_GATES, LEAKY_WAKING_MV);
+}
+
+INLINE void advance_mrg(const Cable *cable, Block *block, int depth)
+{
+    advance_double_cable(cable, block, (Layout){mrg_membrane, NULL, NULL, MRG_GATES, 0, depth, TIGHT_WAKING_MV});
+}
+
+INLINE void advance_gaines(const Cable *cable, Block *block, int depth)
+{
+    Layout layout = {gaines_node,        gaines_paranode, gaines_internode, GAINES_GATES,
+                     GAINES_INNER_GATES, depth,           TIGHT_WAKING_MV};
+    advance_double_cable(cable, block, layout);
+}
+
+static void advance_shallow_mrg(const Cable *cable, Block *block) { advance_mrg(cable, block, SHALLOW); }
+static void advance_deep_mrg(const Cable *cable, Block *block) { advance_mrg(cable, block, DEEP); }
+static void advance_shallow_gaines(const Cable *cable, Block *block) { advance_gaines(cable, block, SHALLOW); }
+static void advance_deep_gaines(const Cable *cable, Block *block) { advance_gaines(cable, block, DEEP); }
 
 static const Model MODELS[] = {
     {
@@ -23,6 +53,47 @@ static const Model MODELS[] = {
         .quiet_mv = -64.0f,
         .quiet_activation = 0.12f,
         .advance = advance_whb,
+    },
+    {
+        .name = "sweeney",
+        .coefficient_count = SINGLE_COEFFICIENTS,
+        .state_count = SWEENEY_GATES + 2,
+        .drive_count = SINGLE_DRIVES,
+        .scratch_count = SINGLE_SCRATCH,
+        .quiet_mv = -68.0f,
+        .quiet_activation = 0.06f,
+        .passive_ends = true,
+        .advance = advance_sweeney,
+    },
+    {
+        .name = "mrg",
+        DOUBLE_WIDTHS(MRG_GATES, 0, SHALLOW),
+        .quiet_mv = -72.0f,
+        .quiet_activation = 0.17f,
+        .passive_ends = true,
+        .advance = advance_shallow_mrg,
+    },
+    {
+        .name = "mrg",
+        DOUBLE_WIDTHS(MRG_GATES, 0, DEEP),
+        .quiet_mv = -72.0f,
+        .quiet_activation = 0.17f,
+        .passive_ends = true,
+        .advance = advance_deep_mrg,
+    },
+    {
+        .name = "gaines",
+        DOUBLE_WIDTHS(GAINES_GATES, GAINES_INNER_GATES, SHALLOW),
+        .quiet_mv = -72.0f,
+        .quiet_activation = 0.17f,
+        .advance = advance_shallow_gaines,
+    },
+    {
+        .name = "gaines",
+        DOUBLE_WIDTHS(GAINES_GATES, GAINES_INNER_GATES, DEEP),
+        .quiet_mv = -72.0f,
+        .quiet_activation = 0.17f,
+        .advance = advance_deep_gaines,
     },
 };
 

@@ -58,6 +58,7 @@ static void load_step(Worker *worker, int index)
     worker->block.gate_dt[index] = step->gate_dt;
     worker->block.early[index] = amplitude * step->early;
     worker->block.late[index] = amplitude * step->late;
+    worker->block.previous[index] = lane->step ? amplitude * step[-1].late : 0.0f;
 }
 
 static void record_potentials(const Worker *worker, int index)
@@ -135,6 +136,7 @@ static Status run_job(const Job *job)
     memset(memory, 0, bytes);
 
     Worker worker = {.job = job, .model = model};
+    worker.spikes.travel = travel_nodes(model->passive_ends ? nodes - 2 : nodes);
     worker.block.state = memory;
     worker.block.drive = worker.block.state + nodes * model->state_count;
     worker.block.scratch = worker.block.drive + nodes * model->drive_count;

@@ -15,8 +15,6 @@
 #include "block.h"
 #include "gating.h"
 
-static const float GAMMA = 0.29289322f; /* 1 - 1/sqrt(2) */
-
 /* A node and the internode after it; SingleCable.coefficients in fibers/single_cable.py fills it.
  * The last node has a dummy internode that is joined to nothing. */
 typedef struct {
@@ -79,7 +77,7 @@ INLINE Pair stage_load(const Segment *segment, Pair v, vec rate, vec source, vec
                   segment->inner_capacitance * rate * v.inner + segment->inner_source + waveform * drive.inner};
 }
 
-INLINE void move_gates(const Cable *cable, Block *block, Membrane *membrane, int gate_count)
+INLINE void move_gates(const Cable *cable, Block *block, Membrane *membrane, int gate_count, float waking_mv)
 {
     const Segment *segments = (const Segment *)cable->coefficients;
     Row *rows = (Row *)block->scratch;
@@ -91,7 +89,7 @@ INLINE void move_gates(const Cable *cable, Block *block, Membrane *membrane, int
         vec *state = block->state + k * stride;
         const float *rest = cable->rest + k * stride;
         Current asleep = {splat(segment->resting_conductance), splat(segment->resting_source), splat(0)};
-        Current current = update_node(membrane, gate_count, state, rest, asleep, dt, cable->parameters);
+        Current current = update_node(membrane, gate_count, state, rest, waking_mv, asleep, dt, cable->parameters);
         vec source = segment->channel_area * current.source + segment->source;
         vec gain = segment->channel_area * current.gain * step_ratio;
         rows[k].conductance = segment->channel_area * current.conductance + segment->conductance;
@@ -119,7 +117,6 @@ INLINE void move_potentials(const Cable *cable, Block *block, int stride)
     const Pair *drive = (const Pair *)block->drive;
     Row *rows = (Row *)block->scratch;
     const vec rate = 1.0f / (GAMMA * block->dt), early = block->early, late = block->late, zero = {0};
-    const float reach = (1.0f - GAMMA) / GAMMA;
 
     vec carry = zero, drained = zero;
     for (int k = 0; k < nodes; k++) {
@@ -132,7 +129,7 @@ INLINE void move_potentials(const Cable *cable, Block *block, int stride)
     for (int k = nodes - 1; k >= 0; k--) {
         stage = substitute(segments + k, rows + k, stage.node);
         Pair v = potentials_at(block, k, stride);
-        Pair ahead = {v.node + reach * (stage.node - v.node), v.inner + reach * (stage.inner - v.inner)};
+        Pair ahead = {v.node + REACH * (stage.node - v.node), v.inner + REACH * (stage.inner - v.inner)};
         rows[k].load = stage_load(segments + k, ahead, rate, rows[k].source.late, late, drive[k]);
     }
 
@@ -149,8 +146,8 @@ INLINE void move_potentials(const Cable *cable, Block *block, int stride)
     block->top_potential = top;
 }
 
-INLINE void advance_single_cable(const Cable *cable, Block *block, Membrane *membrane, int gate_count)
+INLINE void advance_single_cable(const Cable *cable, Block *block, Membrane *membrane, int gate_count, float waking_mv)
 {
-    move_gates(cable, block, membrane, gate_count);
+    move_gates(cable, block, membrane, gate_count, waking_mv);
     move_potentials(cable, block, gate_count + 2);
 }

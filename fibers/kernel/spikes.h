@@ -20,7 +20,15 @@ typedef struct {
     vec first, last; /* the span of the nodes with an onset */
     vec steps, clock, top_activation;
     vec latency; /* of the first spike at any node, in ms; INFINITY before it */
+    int travel;  /* in nodes */
 } Spikes;
+
+/* A short fiber has less room, even from its middle. */
+static int travel_nodes(int active_nodes)
+{
+    int half = (active_nodes - 1) / 2;
+    return half < TRAVEL_NODES ? half : TRAVEL_NODES;
+}
 
 static void clear_spikes(Spikes *spikes, int nodes, int lane)
 {
@@ -67,9 +75,8 @@ static bool way_is_open(const Cable *cable, const Block *block, int lane, int fr
 }
 
 /* Does a spike travel from `start`, given that all nodes from there to `edge` have had their onset? */
-static bool travels(const Cable *cable, const Block *block, int lane, int start, int edge, bool stimulated)
+static bool travels(const Cable *cable, const Block *block, int lane, int travel, int start, int edge, bool stimulated)
 {
-    int half = (cable->nodes - 1) / 2, travel = half < TRAVEL_NODES ? half : TRAVEL_NODES;
     int direction = edge > start ? 1 : -1;
     for (int front = edge; (front - start) * direction >= travel; front -= direction)
         if (block->state[front * cable->state_count + ACTIVATION][lane] > SPIKE_ACTIVATION)
@@ -90,8 +97,8 @@ static int travelling_start(const Spikes *spikes, const Cable *cable, const Bloc
             if (order[++high][lane] < order[start][lane])
                 start = high;
         bool earlier = best < 0 || order[start][lane] < order[best][lane];
-        if (earlier && (travels(cable, block, lane, start, high, stimulated) ||
-                        travels(cable, block, lane, start, low, stimulated)))
+        if (earlier && (travels(cable, block, lane, spikes->travel, start, high, stimulated) ||
+                        travels(cable, block, lane, spikes->travel, start, low, stimulated)))
             best = start;
         low = high;
     }
