@@ -38,7 +38,7 @@ def lead_surface(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurfac
     edges = np.array([[c.along_mm - c.length_mm / 2, c.along_mm + c.length_mm / 2] for c in lead.model.contacts])
     cone = 0.6 * lead.radius_mm
     breaks = np.concatenate([[min(cone, edges[0, 0] / 2)], edges.ravel(), [lead.along[-1] - cone]])
-    along = graded_stations(breaks, _EDGE_SIZE * scale**1.5, _GROWTH * scale, _LARGEST * scale)
+    along = graded_stations(breaks, _EDGE_SIZE * scale, _GROWTH * scale, _LARGEST * scale)
 
     tangent = lead.at(along + 0.25) - lead.at(along - 0.25)
     tangent /= np.linalg.norm(tangent, axis=1, keepdims=True)

@@ -28,7 +28,7 @@ def model_window(leads: Sequence[PlacedLead]) -> tuple[float, float]:
 def build_mesh(anatomy: Anatomy, leads: Sequence[PlacedLead], scale: float) -> Mesh:
     """Mesh in a child process, because gmsh can abort or hang. A failure is retried with other settings."""
     failures = []
-    for algorithm, nudge in (("delaunay", 1.0), ("delaunay", 0.85), ("hxt", 0.9)):
+    for algorithm, nudge in (("hxt", 1.0), ("delaunay", 1.0), ("delaunay", 0.8)):
         try:
             limit_s = 60 * len(leads) * max(1.0, scale**-3)
             return run_in_child(mesh_here, (anatomy, tuple(leads), scale * nudge, algorithm), limit_s)
@@ -39,7 +39,7 @@ def build_mesh(anatomy: Anatomy, leads: Sequence[PlacedLead], scale: float) -> M
     )
 
 
-def mesh_here(anatomy: Anatomy, leads: Sequence[PlacedLead], scale: float, algorithm: str) -> Mesh:
+def mesh_here(anatomy: Anatomy, leads: Sequence[PlacedLead], scale: float, csf_algorithm: str) -> Mesh:
     """Triangulate the surfaces and fill the spaces between them, in this process."""
     window = model_window(leads)
     cord = cord_tube(anatomy, contact_span(leads), window, scale)
@@ -76,7 +76,8 @@ def mesh_here(anatomy: Anatomy, leads: Sequence[PlacedLead], scale: float, algor
 
     blocks = {Region.DURA: _prisms(dura.triangles + first[1], first[2] - first[1])}
     for region, closed in shells.items():
-        added, blocks[region] = fill(points, closed, algorithm)
+        # HXT is several times faster in the CSF, but very slow around the leads, and its cord is less accurate.
+        added, blocks[region] = fill(points, closed, csf_algorithm if region == Region.CSF else "delaunay")
         points = np.concatenate([points, added])
         _check_boundary(blocks[region], np.concatenate(closed), region)
     cells = np.concatenate(list(blocks.values()))

@@ -20,8 +20,9 @@ from cordfield.solvers import _sweeps
 from cordfield.solvers.assembly import EDGES, System
 
 _WIDTH = 8  # as in sweeps.c
+_CHUNK = 2048  # rows updated at a time, which stay in the cache
 _MOST_ITERATIONS = 300
-TOLERANCE = 1e-6  # on the error's energy norm, relative to the solution's
+TOLERANCE = 1e-5  # on the error's energy norm before the last step, relative to the solution's
 _PETSC_LOCK = threading.Lock()
 
 type _Packed = tuple[Ints, Ints, Ints, Floats]
@@ -46,7 +47,7 @@ def solve_all(system: System, tolerance: float = TOLERANCE) -> Floats:
 
     def solve_block(first: int) -> None:
         columns = system.loads[:, first : first + _WIDTH].toarray()
-        block = np.zeros((len(columns), _WIDTH))
+        block = _aligned_block(len(columns))
         block[:, : columns.shape[1]] = columns
         solutions[:, first : first + _WIDTH] = _block_cg(levels, block, tolerance)[:, : columns.shape[1]]
 
@@ -57,26 +58,37 @@ def solve_all(system: System, tolerance: float = TOLERANCE) -> Floats:
 
 def _block_cg(levels: _Levels, residual: Floats, tolerance: float) -> Floats:
     """O'Leary's block method (1980). Pseudo-inverses let it pass over padding and converged columns."""
-    solution, direction, image, guess, guess_image = (np.zeros_like(residual) for _ in range(5))
+    solution, direction, image, guess, guess_image = (_aligned_block(len(residual)) for _ in range(5))
+    chunks = [slice(first, first + _CHUNK) for first in range(0, len(residual), _CHUNK)]
     curvature: Floats = np.zeros((_WIDTH, _WIDTH))
     energy = np.zeros(_WIDTH)
     for _ in range(_MOST_ITERATIONS):
         _cycle(levels, residual, guess, guess_image)
         beta = -curvature @ (image.T @ guess)
-        guess += direction @ beta
-        guess_image += image @ beta
+        gram, projection = np.zeros((2, _WIDTH, _WIDTH))
+        for rows in chunks:
+            guess[rows] += direction[rows] @ beta
+            guess_image[rows] += image[rows] @ beta
+            gram += guess[rows].T @ guess_image[rows]
+            projection += guess[rows].T @ residual[rows]
         direction, guess, image, guess_image = guess, direction, guess_image, image
-        curvature = _scaled_inverse(direction.T @ image)
-        projection = direction.T @ residual
+        curvature = _scaled_inverse(gram)
         alpha = curvature @ projection
-        solution += direction @ alpha
-        residual -= image @ alpha
+        for rows in chunks:
+            solution[rows] += direction[rows] @ alpha
+            residual[rows] -= image[rows] @ alpha
         # The energy gained by a step estimates the squared error that was left before it.
         gained = np.sum(alpha * projection, axis=0)
         energy += gained
         if np.all(gained <= tolerance**2 * energy):
             return solution
     raise ComputationError("The field did not converge. Try another mesh.resolution, and check the conductivities.")
+
+
+def _aligned_block(rows: int) -> Floats:
+    """Zeros whose every row is one cache line."""
+    memory = np.zeros((rows + 1) * _WIDTH)
+    return memory[-memory.ctypes.data % 64 // 8 :][: rows * _WIDTH].reshape(rows, _WIDTH)
 
 
 def _scaled_inverse(gram: Floats) -> Floats:

@@ -62,9 +62,8 @@ def main(options: argparse.Namespace) -> int:
     if options.velocity:
         print(f"Conduction velocity {result['velocity_m_per_s']:.1f} m/s.")
     if curve := result.get("strength_duration"):
-        print(
-            f"Rheobase {figure(curve['rheobase'], '.4g', 'mA')}, chronaxie {figure(curve['chronaxie_us'], '.0f', 'us')}."
-        )
+        rheobase, chronaxie = figure(curve["rheobase"], ".4g", "mA"), figure(curve["chronaxie_us"], ".0f", "us")
+        print(f"Rheobase {rheobase}, chronaxie {chronaxie}.")
         for width, threshold in zip(curve["widths_us"], curve["thresholds"], strict=True):
             print(f"{width:6.0f} us  {figure(threshold, '.4g', 'mA')}")
     return 0

@@ -47,16 +47,16 @@ _CHANGES = {  # per cent in PT_DC, PT_DR and area: Table S2 and section 3.2
 }
 _OTHER_PATIENT = "published for patient 1, whose images are not public"
 _EXPLANATIONS = [
-    "The paper took its lead positions from X-rays that it does not give. Ours lie 1.25 mm to each side of the canal's "
-    "midline and 0.1 mm from the dura. A few tenths of a millimetre more gap would explain its higher thresholds and "
-    "larger areas, as the sensitivity rows show. Nothing here is tuned to it.",
+    "The paper took its lead positions from X-rays that it does not give. Ours lie 1.25 mm to each side of the "
+    "canal's midline and 0.1 mm from the dura. By the sensitivity rows, 0.3 mm more gap would account for its higher "
+    "PT_DC, but for only a fifth of its larger area; we cannot explain the rest. Nothing here is tuned to the paper.",
     "The paper gives its roots 5 nodes and no coordinates, so the path is ours. A root that short feels little of the "
     "field along the cord. The default roots are long enough that more nodes change nothing, and fire much earlier.",
-    "The sliding positions and the lead offset were published for a patient with thinner CSF that varies along the cord. "
-    "The generalized model is uniform, so its six positions differ only in where the nodes of Ranvier fall. Compare "
-    "the directions of change, not the values.",
-    "The paper does not say which contacts formed the bipole of its sensitivity analysis, or where the lead lay. We use "
-    "the middle two contacts of one lead on the midline. The outline of the grey matter is also ours.",
+    "The sliding positions and the lead offset were published for a patient with thinner CSF that varies along the "
+    "cord. The generalized model is uniform, so its six positions should agree with each other. For the offset, "
+    "compare the directions of change.",
+    "The paper does not say which contacts formed the bipole of its sensitivity analysis, or where the lead lay. We "
+    "use the middle two contacts of one lead on the midline. The outline of the grey matter is also ours.",
 ]
 
 

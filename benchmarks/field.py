@@ -1,0 +1,102 @@
+"""The 16-contact lead field against plain CG + GAMG, and how meshing and solving grow with the cells.
+
+python benchmarks/field.py
+"""
+
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+from cordfield.data.arrays import Floats
+from cordfield.data.threads import thread_count
+from cordfield.data.tissues import Tissues
+from cordfield.meshing.child import run_in_child
+from cordfield.meshing.mesh import Mesh
+from cordfield.meshing.volume_mesh import mesh_here
+from cordfield.pipeline import load_case
+from cordfield.pipeline.geometry import Geometry
+from cordfield.pipeline.progress import Progress
+from cordfield.pipeline.running import prepare
+from cordfield.solvers.assembly import System, assemble, compiled_forms
+from cordfield.solvers.conductivity import cell_conductivity
+from cordfield.solvers.fenics import load_dolfinx
+from cordfield.solvers.lead_field import solve_lead_field
+from cordfield.solvers.multigrid import solve_all
+
+INTERFACE = Tissues.interface / Tissues.interface_mm
+SCALES = (1.2, 0.48)  # ten times the cells
+
+
+def gamg(system: System, contacts: Floats) -> tuple[float, Floats]:
+    """One solve for each contact, with the preconditioner built once."""
+    load_dolfinx()
+    from petsc4py import PETSc
+
+    start = time.perf_counter()
+    csr = system.matrix.indptr.astype(PETSc.IntType), system.matrix.indices.astype(PETSc.IntType), system.matrix.data
+    matrix = PETSc.Mat().createAIJ(system.matrix.shape, csr=csr, comm=PETSc.COMM_SELF)
+    solver = PETSc.KSP().create(PETSc.COMM_SELF)
+    solver.setOperators(matrix)
+    solver.setType("cg")
+    solver.getPC().setType("gamg")
+    solver.setTolerances(rtol=1e-5)
+    solution, load = matrix.createVecs()
+    solutions = []
+    for contact in contacts:
+        load.array[:] = system.loads[:, [contact]].toarray().ravel()
+        solver.solve(load, solution)
+        solutions.append(solution.array.copy())
+    return time.perf_counter() - start, np.column_stack(solutions)
+
+
+def against_gamg(geometry: Geometry) -> None:
+    mesh = run_in_child(mesh_here, (geometry.anatomy, geometry.leads, 1.0, "hxt"), 600)
+    system = assemble(mesh, cell_conductivity(mesh, geometry.anatomy, Tissues()), INTERFACE)
+    start = time.perf_counter()
+    ours = solve_all(system)
+    ours_s = time.perf_counter() - start
+    cores = thread_count()
+    with ProcessPoolExecutor(cores, get_context("spawn")) as pool:
+        times, parts = zip(*pool.map(gamg, [system] * cores, np.array_split(np.arange(16), cores)), strict=True)
+    exact = solve_all(system, 1e-9)
+    errors = [np.abs(solutions - exact).max() for solutions in (ours, np.hstack(parts))]
+    print(f"{len(mesh.cells):,} cells, {cores} cores: ours {ours_s:.1f} s, CG + GAMG {max(times):.1f} s", end=", ")
+    print(f"ratio {max(times) / ours_s:.1f}; greatest errors {errors[0]:.0e} and {errors[1]:.0e} V")
+
+
+def peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def measure_mesh(geometry: Geometry, scale: float) -> tuple[float, float, Mesh]:
+    start = time.perf_counter()
+    mesh = mesh_here(geometry.anatomy, geometry.leads, scale, "hxt")
+    return time.perf_counter() - start, peak_mb(), mesh
+
+
+def measure_field(geometry: Geometry, mesh: Mesh) -> tuple[float, float]:
+    compiled_forms()
+    start = time.perf_counter()
+    solve_lead_field(mesh, cell_conductivity(mesh, geometry.anatomy, Tissues()), INTERFACE)
+    return time.perf_counter() - start, peak_mb()
+
+
+def growth(geometry: Geometry) -> None:
+    rows = []
+    for scale in SCALES:
+        # A new process for each stage gives it a peak of its own.
+        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+            *meshing, mesh = pool.submit(measure_mesh, geometry, scale).result()
+            rows.append([len(mesh.cells), *meshing, *pool.submit(measure_field, geometry, mesh).result()])
+    for name, small, large in zip(("cells", "mesh s", "mesh MB", "field s", "field MB"), *rows, strict=True):
+        print(f"{name:9} {small:10,.1f} {large:10,.1f}   x {large / small:.1f}")
+
+
+if __name__ == "__main__":
+    reference = prepare(load_case(Path(__file__).parents[1] / "examples" / "reference.toml"), Progress())
+    growth(reference)
+    against_gamg(reference)
