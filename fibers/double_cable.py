@@ -21,7 +21,7 @@ from cordfield.fibers.morphology import END_LEAK_MS_CM2, END_MV, END_UF_CM2, Mor
 _AXOLEMMA_UF_CM2 = 2.0
 _PERIOD = 11
 _SHALLOW, _DEEP = 1, 4  # as in kernel/double_cable.h
-_BRIEF = 0.05  # of a STIN's time constant: a stimulus this short leaves the STINs at rest
+_BRIEF = 0.075  # of a STIN's time constant: a stimulus this short leaves the STINs at rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class DoubleCable:
         for first in range(0, len(drive), 128):  # in blocks that fit the cache and wake no BLAS threads
             block = slice(first, first + 128)
             np.matmul(around[block].swapaxes(0, 1), self._drive_weights, out=drive[block].swapaxes(0, 1))
-        return drive  # type: ignore[return-value]
+        return drive
 
     def response_matrix(self, filtered: Callable[[Floats], Floats]) -> Floats:
         """As SingleCable's. The modes are not found: `filtered` is fitted by a sum of weight/(rate + shift), and each
@@ -192,7 +192,7 @@ class DoubleCable:
         weights[1:, 0, :2], weights[1:, 1, :2] = drive[:-1, -1], charge[:-1, -1]
         weights[:, 0, 2:], weights[:, 1, 2:] = drive[:, 0], charge[:, 0]
         weights[:, 2:, 2:] = drive[:, self._columns[1:]]
-        return weights.swapaxes(1, 2).copy()  # type: ignore[return-value]
+        return weights.swapaxes(1, 2).copy()
 
     @cached_property
     def _resting_channels(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _FIRST_MS, _GROWTH, _LONGEST_MS = 0.001, 0.3, 0.009
 # A leading pulse shorter than this drives the nodes harder, so the steps shrink with the fourth root of its length.
 _LONG_PULSE_MS, _LEAST_REFINEMENT = 0.3, 0.4
 _DECIDING_MS, _WAITING_MS, _LATE_STEP_MS = 0.12, 2.0, 0.015
+_LEAST_JUMP = 0.01  # of the waveform's peak; the stairs of a sampled curve need no shorter steps
 _MOST_STEPS = 2_000_000
 _EARLY_STAGE = 1 - math.sqrt(0.5)  # GAMMA of kernel/single_cable.h
 
@@ -39,10 +41,11 @@ def make_schedule(waveform: Waveform, *, tail_ms: float, step_scale: float) -> S
             f"{waveform.duration_ms + tail_ms:g} ms need over {_MOST_STEPS:,} steps; "
             "use a shorter time or a larger step_scale."
         )
+    least_jump = _LEAST_JUMP * np.abs(np.array(waveform.pieces)[:, 1:]).max()
     parts = []
     since_jump_ms, value = 0.0, 0.0
     for piece in (*waveform.pieces, Piece(tail_ms, 0.0, 0.0)):
-        if piece.start != value:
+        if abs(piece.start - value) > least_jump:
             since_jump_ms = 0.0
         edges = _edges(since_jump_ms, piece.duration_ms, step_scale)
         lengths = np.diff(edges)
@@ -54,6 +57,7 @@ def make_schedule(waveform: Waveform, *, tail_ms: float, step_scale: float) -> S
     return Schedule(np.column_stack([dt, gate_dt, early, late]), len(dt) - parts[-1].shape[1])
 
 
+@lru_cache(maxsize=8)
 def threshold_schedule(waveform: Waveform, step_scale: float) -> Schedule:
     """A trial near threshold leaves it exponentially, so errors count for less and less after the stimulus."""
     deciding = make_schedule(waveform, tail_ms=_DECIDING_MS, step_scale=step_scale)

@@ -54,8 +54,8 @@ def find_thresholds(
     cable = axon.cable(axon.node_count(potentials.shape[1]), waveform.duration_ms)
     schedule = threshold_schedule(waveform, step_scale)
 
-    typical_mv, latencies = _typical_fiber(axon, waveform, step_scale)
-    guess = _amplitude_for(typical_mv, axon, potentials, waveform)
+    levels_mv, latencies = _typical_fiber(axon, waveform, step_scale)
+    guess = _amplitude_for(levels_mv, axon, potentials, waveform)
     driven = np.isfinite(guess)
     guess = guess[driven]
     results = simulate(
@@ -94,35 +94,41 @@ def _response_matrix(axon: Axon, nodes: int, waveform: Waveform) -> Floats:
     return axon.cable(nodes, pulse.duration_ms).response_matrix(pulse.filtered)
 
 
-def _amplitude_for(depolarisation_mv: float, axon: Axon, potentials: Floats, waveform: Waveform) -> Floats:
-    """(fibers,): the amplitude whose passive response peaks at this depolarisation; inf in a uniform potential."""
+def _amplitude_for(levels_mv: tuple[float, float], axon: Axon, potentials: Floats, waveform: Waveform) -> Floats:
+    """(fibers,): the amplitude whose passive response first reaches a level, above rest or below it; inf in a
+    uniform potential."""
     # One small product a fiber: a large one wakes the BLAS threads, which then spin on the kernel's cores.
-    response = passive_response(axon, potentials[:, None], waveform)[:, 0]
-    # A fiber that is only hyperpolarised can still fire later, so it too gets a finite guess.
-    peak = np.maximum(response.max(axis=1), np.abs(response).max(axis=1) / _CEILING)
+    matrix = _response_matrix(axon, axon.node_count(potentials.shape[1]), waveform)
+    response = (np.diff(potentials)[:, None] @ matrix)[:, 0]
+    share = np.maximum(response.max(axis=1) / levels_mv[0], -response.min(axis=1) / levels_mv[1])
     with np.errstate(divide="ignore", over="ignore"):
-        octaves = np.log2(depolarisation_mv / np.abs(peak))
+        octaves = -np.log2(np.abs(share))
     # The last bits of a product depend on its place in memory; rounding keeps that out of the thresholds.
     return np.exp2(np.round(octaves * _GUESSES_PER_OCTAVE) / _GUESSES_PER_OCTAVE)
 
 
 @lru_cache(maxsize=32)
-def _typical_fiber(axon: Axon, waveform: Waveform, step_scale: float) -> tuple[float, Floats | None]:
-    """Beside a point source: the peak passive response at threshold, and the spike's latency above threshold.
+def _typical_fiber(axon: Axon, waveform: Waveform, step_scale: float) -> tuple[tuple[float, float], Floats | None]:
+    """Beside a point source: the levels of the passive response at threshold, and the spike's latency above it.
 
     Both only tell the searches where to try. They do not depend on the fibers, so no fiber affects another.
     """
     nodes = 21
-    potentials = point_source_potentials(axon, nodes, 3 * axon.internode_mm)[None]
-    if passive_response(axon, potentials, waveform)[0, nodes // 2] < 0:
-        potentials = -potentials
-    potentials = potentials * _amplitude_for(_NOMINAL_THRESHOLD_MV, axon, potentials, waveform)
     cable, schedule = axon.cable(nodes, waveform.duration_ms), threshold_schedule(waveform, step_scale)
-    found = simulate(cable, schedule, potentials, ceiling=np.array([_CEILING]), tolerance=1e-5)
-    if found.start_node[0] < 0:
-        return _NOMINAL_THRESHOLD_MV, None
-    threshold = float(found.amplitude[0])
+    source = point_source_potentials(axon, nodes, 3 * axon.internode_mm)
+    source *= _NOMINAL_THRESHOLD_MV / passive_response(axon, source, waveform)[nodes // 2]
+    # Where the leading pulse hyperpolarises, a later phase of the other sign may fire. If not, the second level only
+    # keeps the guess finite.
+    values = np.array(waveform.pieces)[:, 1:]
+    potentials = np.array([source, -source] if values.min() < 0 < values.max() else [source])
+    found = simulate(cable, schedule, potentials, ceiling=np.full(len(potentials), _CEILING), tolerance=1e-5)
+    best = found.amplitude.argmin()
+    if found.start_node[best] < 0:
+        return (_NOMINAL_THRESHOLD_MV, _CEILING * _NOMINAL_THRESHOLD_MV), None
+    threshold = found.amplitude[best]
+    factors = np.minimum(np.append(found.amplitude, np.inf)[:2], _CEILING * threshold)
     excess = np.geomspace(0.4, 1e-4, 24)
-    latency_ms = simulate(cable, schedule, threshold * (1 + excess[:, None]) * potentials).latency_ms
+    latency_ms = simulate(cable, schedule, threshold * (1 + excess[:, None]) * potentials[best]).latency_ms
     rising = np.isfinite(latency_ms).all() and (np.diff(latency_ms) > 0).all()
-    return _NOMINAL_THRESHOLD_MV * threshold, np.column_stack([latency_ms, np.log(excess)]) if rising else None
+    above, below = _NOMINAL_THRESHOLD_MV * factors
+    return (above, below), np.column_stack([latency_ms, np.log(excess)]) if rising else None

@@ -12,6 +12,9 @@
 
 enum { SHALLOW = 1, DEEP = 4 }; /* the FLUT alone, or with its three STINs */
 
+/* The channels under the myelin reach a node only through the periaxonal space, so they can sleep longer. */
+static const float INNER_WAKING_MV = 1.0f;
+
 /* DoubleCable.coefficients in fibers/double_cable.py fills a Node and then the Inners of either side. */
 typedef struct {
     float capacitance, conductance, source;
@@ -101,11 +104,12 @@ INLINE void move_chain(Period at, Layout layout, int side, const Block *block, v
     const float *rest = at.rest + inner_state(layout, first);
     vec *state = at.state + inner_state(layout, first);
 
+    /* One neighbour has moved already and the other has not, so their errors in time cancel. */
     vec shallower = state[0];
     for (int j = 1; j <= layout.depth; j++) {
         const Inner *inner = chain + j;
         Current current = patch_current(&inner->patch, layout.internode, layout.inner_gates, state + j * stride,
-                                        rest + j * stride, layout.waking_mv, dt);
+                                        rest + j * stride, INNER_WAKING_MV, dt);
         vec v = state[j * stride];
         vec inflow = current.source - current.conductance * v + inner->before * node + inner->after * next +
                      chain[j - 1].deeper * shallower + block->previous * at.drive[2 + first + j];
@@ -113,13 +117,13 @@ INLINE void move_chain(Period at, Layout layout, int side, const Block *block, v
             inflow += inner->deeper * state[(j + 1) * stride];
         else if (j == DEEP) /* the two chains meet */
             inflow += inner->deeper * at.state[inner_state(layout, inner_index(layout, 1 - side, j))];
-        shallower = v;
-        v = state[j * stride] = v + dt * inflow / (inner->patch.capacitance + 0.5f * dt * current.conductance);
+        v += inflow * (dt / (inner->patch.capacitance + 0.5f * dt * current.conductance));
+        shallower = state[j * stride] = v;
         *to_node += inner->before * v;
         *to_next += inner->after * v;
     }
     Current current =
-        patch_current(&chain->patch, layout.paranode, layout.inner_gates, state, rest, layout.waking_mv, dt);
+        patch_current(&chain->patch, layout.paranode, layout.inner_gates, state, rest, INNER_WAKING_MV, dt);
     at.row->inner_inverse[side] = 1.0f / (chain->patch.capacitance * rate + current.conductance);
     at.row->inner_source[side] = current.source + chain->deeper * state[stride];
 }
