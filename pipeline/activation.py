@@ -97,7 +97,7 @@ def _spike_warnings(
     counted = found.amplitude <= max(dt, found.amplitude[first])
     warnings = []
     # A root really does end in the dorsal horn, so that end matters only when the root fires in the usable range.
-    at_horn = kind == "root" and found.start_node[first] <= 1
+    at_horn = kind == "root" and found.start_node[first] <= 2
     if at_horn and found.at_end[first] and found.amplitude[first] <= dt:
         warnings.append("the first root's spike starts at its end in the dorsal horn, so PT_DR may be too low")
     elif (found.at_end[first] and not at_horn) or (kind == "column" and (found.at_end & counted).any()):
