@@ -44,6 +44,7 @@ class Anatomy:
     bone: Volume | None = None
     grey: Volume | None = None
     fat_mm: float | None = None  # without a bone mask: bone begins this far outside the dura; None is fat throughout
+    bone_shift: Floats | None = None  # like `canal`: how far the bone mask has moved out with a resized canal
     notes: tuple[str, ...] = ()  # each repair and assumption, as a sentence
     fit_error_mm: dict[str, float] = field(default_factory=dict)  # RMS distance from the masks, by surface
 
@@ -66,7 +67,10 @@ class Anatomy:
             inner = self.radius("canal", angle, s)
             slope = (self.radius("canal", angle + step, s) - self.radius("canal", angle - step, s)) / (2 * step)
             return inner + self.dura_mm * np.hypot(1, slope / inner)
-        table = self.cord if surface == "cord" else self.canal
+        return self.lookup(self.cord if surface == "cord" else self.canal, angle, s)
+
+    def lookup(self, table: Floats, angle: Floats, s: ArrayLike) -> Floats:
+        """Interpolate a table of (sections, ANGLES)."""
         row, along = self._rows(s)
         position = angle / ANGLES[1]
         around = position - np.floor(position)

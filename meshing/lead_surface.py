@@ -7,12 +7,14 @@ import numpy as np
 
 from cordfield.data.arrays import Floats, Ints
 from cordfield.meshing.anatomy import Anatomy
-from cordfield.meshing.placement import PlacedLead
+from cordfield.meshing.lead import PlacedLead
+from cordfield.meshing.mesher import triangulate
 
 INSULATION = -1
 # At the normal resolution: the rings' spacing in mm at a contact's edge, its growth and its greatest value.
 _EDGE_SIZE, _GROWTH, _LARGEST = 0.03, 0.9, 0.7
 _SIDES = 16
+_PADDLE_EDGE_SIZE, _PADDLE_GROWTH, _PADDLE_LARGEST = 0.06, 1.2, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,10 @@ def graded_stations(edges: Floats, finest: float, growth: float, longest: float)
 
 
 def lead_surface(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurface:
+    return _paddle(lead, scale) if lead.model.width_mm else _cylinder(anatomy, lead, scale)
+
+
+def _cylinder(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurface:
     """Rings of points along the lead, closed by a blunt cone at each end."""
     edges = np.array([[c.along_mm - c.length_mm / 2, c.along_mm + c.length_mm / 2] for c in lead.model.contacts])
     cone = 0.6 * lead.radius_mm
@@ -58,7 +64,7 @@ def lead_surface(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurfac
 
     here = np.arange(len(along) * sides).reshape(-1, sides)
     beside = np.roll(here, -1, axis=1)
-    bands = np.stack([here[:-1], beside[:-1], beside[1:], here[:-1], beside[1:], here[1:]], axis=-1).reshape(-1, 3)
+    bands = _split(here[:-1], beside[:-1], beside[1:], here[1:])
     tip = np.stack([beside[0], here[0], np.full(sides, len(points) - 2)], axis=1)
     tail = np.stack([here[-1], beside[-1], np.full(sides, len(points) - 1)], axis=1)
     interval = np.searchsorted(edges.ravel(), (along[:-1] + along[1:]) / 2)
@@ -66,3 +72,34 @@ def lead_surface(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurfac
     return LeadSurface(
         points, np.concatenate([bands, tip, tail]), np.concatenate([contact, np.full(2 * sides, INSULATION)])
     )
+
+
+def _paddle(lead: PlacedLead, scale: float) -> LeadSurface:
+    """A grid on the face whose lines follow the contacts' edges, a coarse back, and a rim between them."""
+    boxes = np.array([[c.along_mm, c.across_mm, c.length_mm / 2, c.width_mm / 2] for c in lead.model.contacts])
+    centres, halves = boxes[:, :2], boxes[:, 2:]
+    sizes = _PADDLE_EDGE_SIZE * scale, _PADDLE_GROWTH * scale, _PADDLE_LARGEST * min(scale, 1)
+    lines = [
+        graded_stations(np.unique(np.round([*ends, *(centres - halves)[:, k], *(centres + halves)[:, k]], 6)), *sizes)
+        for k, ends in enumerate((lead.along[[0, -1]], lead.across[[0, -1]]))
+    ]
+    grid = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
+    node = np.arange(grid[..., 0].size).reshape(grid.shape[:2])
+    plane = grid.reshape(-1, 2)
+    face = _split(node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:])
+    within = np.all(np.abs(plane[face].mean(axis=1)[:, None] - centres) < halves, axis=2)
+
+    rim = np.concatenate([node[:-1, 0], node[-1, :-1], node[:0:-1, -1], node[0, :0:-1]])
+    added, back = triangulate([plane[rim]], lambda *_: 1.5 * min(scale, 1))
+    behind = len(plane) + np.arange(len(rim))
+    triangles = np.concatenate([face, back + len(plane), _split(rim, behind, np.roll(behind, -1), np.roll(rim, -1))])
+    sides = (plane, -lead.radius_mm), (np.concatenate([plane[rim], added]), lead.radius_mm)
+    points = [lead.at(flat[:, 0], flat[:, 1], height) for flat, height in sides]
+    contact = np.full(len(triangles), INSULATION)
+    contact[: len(face)] = np.where(within.any(axis=1), within.argmax(axis=1), INSULATION)
+    return LeadSurface(np.concatenate(points), triangles, contact)
+
+
+def _split(a: Ints, b: Ints, c: Ints, d: Ints) -> Ints:
+    """Two triangles for each quadrilateral."""
+    return np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)

@@ -30,6 +30,7 @@ class Mesh:
     region: Ints  # (m,)
     facets: Ints  # (k, 3) the triangles of all contacts
     facet_contact: Ints  # (k,) numbered on through the leads
+    wall: Ints | None = None  # (j, 3) the outer wall, through which current leaves for the stimulator's case
 
 
 def signed_volumes(points: Floats, cells: Ints) -> Floats:

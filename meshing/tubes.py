@@ -7,8 +7,8 @@ import numpy as np
 
 from cordfield.data.arrays import Floats, Ints
 from cordfield.meshing.anatomy import Anatomy, Surface, from_polar
+from cordfield.meshing.lead import PlacedLead
 from cordfield.meshing.mesher import triangulate
-from cordfield.meshing.placement import PlacedLead
 
 # The seam is ventral, far from the leads.
 _ANGLES = np.linspace(-np.pi, np.pi, 129)
@@ -34,10 +34,8 @@ def dura_tube(anatomy: Anatomy, leads: Sequence[PlacedLead], window: tuple[float
     world = anatomy.to_world(local)
     size = np.full(local.shape[:2], _DURA_LARGEST * scale)
     for lead in leads:
-        first, last = lead.model.span_mm
-        active = lead.axis[(lead.along >= first) & (lead.along <= last)]
-        to_contacts = _distances(world, active) - lead.radius_mm
-        to_body = _distances(world, lead.axis) - lead.radius_mm
+        to_contacts = _distances(world, lead.active_core) - lead.radius_mm
+        to_body = _distances(world, lead.core) - lead.radius_mm
         size = np.minimum(size, scale * (_DURA_SIZE + _DURA_GROWTH * to_contacts))
         size = np.minimum(size, 1.0 + _DURA_GROWTH * to_body)  # so that no triangle cuts the lead
     return _triangulate_tube(s, local, np.minimum(size, _shape_limit(anatomy, local)))
@@ -74,9 +72,9 @@ def tube_points(anatomy: Anatomy, surface: Surface, tube: Tube) -> Floats:
     return from_polar(radius + np.bincount(nodes, np.repeat(sag, 3)) / np.bincount(nodes), tube.angle, tube.s)
 
 
-def _distances(points: Floats, curve: Floats) -> Floats:
-    """From points (n, m, 3) to the nearest of `curve`. A k-d tree would cost the child process more to import."""
-    points, curve = points - curve[0], curve[::2] - curve[0]
+def _distances(points: Floats, core: Floats) -> Floats:
+    """From points (n, m, 3) to a lead's core. A k-d tree would cost the child process more to import."""
+    points, curve = points - core[0, 0], core[::2, ::2].reshape(-1, 3) - core[0, 0]
     nearest = np.stack([np.min(np.sum(curve**2, axis=1) - 2 * row @ curve.T, axis=1) for row in points])
     return np.sqrt(np.maximum(nearest + np.sum(points**2, axis=-1), 0))
 

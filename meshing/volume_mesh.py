@@ -8,10 +8,10 @@ from cordfield.data.arrays import Floats, Ints
 from cordfield.data.errors import ComputationError
 from cordfield.meshing.anatomy import OUTER_RADIUS_MM, Anatomy, from_polar
 from cordfield.meshing.child import run_in_child
+from cordfield.meshing.lead import PlacedLead, contact_span
 from cordfield.meshing.lead_surface import INSULATION, lead_surface
 from cordfield.meshing.mesh import Mesh, Region, quality, signed_volumes
 from cordfield.meshing.mesher import fill, triangulate
-from cordfield.meshing.placement import PlacedLead, contact_span
 from cordfield.meshing.tubes import cord_tube, dura_tube, tube_points, wall_tube
 
 MARGIN_MM = 24.0  # from the outermost contacts to the insulated ends
@@ -86,7 +86,14 @@ def mesh_here(anatomy: Anatomy, leads: Sequence[PlacedLead], scale: float, csf_a
     if (worst := quality(points, cells).min()) < _LEAST_QUALITY:
         raise ComputationError(f"a cell is flat, with quality {worst:.1e}")
     regions = np.repeat(list(blocks), [len(block) for block in blocks.values()]).astype(np.int8)
-    return Mesh(points, cells.astype(np.int32), regions, np.concatenate(facets), np.concatenate(facet_contact))
+    return Mesh(
+        points,
+        cells.astype(np.int32),
+        regions,
+        np.concatenate(facets),
+        np.concatenate(facet_contact),
+        wall.triangles + first[3],
+    )
 
 
 def _cap(local: Floats, rims: list[Ints]) -> tuple[Floats, Ints]:

@@ -32,7 +32,7 @@ class Activation:
 
 def activate(model: Model, program: ProgramTable, *, step_scale: float = 1.0) -> tuple[Activation, Model]:
     """Simulate a program. The model comes back with more layers if the activated region needed them."""
-    drive = drive_contacts(model.field.conductance, program.polarity, program.control)
+    drive = drive_contacts(model.field.conductance, model.geometry.indexed(program.polarity), program.control)
     waveform = program.build_waveform()
 
     def simulate(bundle: Bundle) -> Thresholds:

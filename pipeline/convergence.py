@@ -22,7 +22,7 @@ def check_convergence(
     """The changes in per cent, and a warning for each that is large."""
     scale = max(RESOLUTIONS[case.mesh.resolution] / 2, _FINEST_SCALE)
     with progress.stage("convergence", "Checking convergence on a finer mesh"):
-        field = solve_field(case, model.geometry, scale, Progress(progress.report))
+        field = solve_field(case, model.geometry, scale, Progress(progress.report, progress.cache))
         finer = lay_fibers(case.fibers, model.geometry, field)
         rows, warnings = [], []
         for program, result in zip(case.programs, results, strict=True):

@@ -1,24 +1,33 @@
-"""From a case to its anatomy and leads. Everything that can be refused is refused here, before meshing."""
+"""From a case to its leads on its anatomy. Everything that can be refused is refused here, before meshing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cordfield.data.errors import InputError
-from cordfield.data.leads import CATALOGUE
-from cordfield.meshing.anatomy import ANGLES, LEAST_CSF_MM, OUTER_RADIUS_MM, Anatomy
-from cordfield.meshing.generalized import FAT_MM, GENERALIZED, generalized_anatomy
-from cordfield.meshing.placement import PlacedLead, Pose, check_clearance, contact_span, place_lead
+from cordfield.data.leads import CATALOGUE, LeadModel
+from cordfield.meshing.anatomy import ANGLES, OUTER_RADIUS_MM, Anatomy
+from cordfield.meshing.deformation import resized_canal, shifted_cord
+from cordfield.meshing.lead import PlacedLead, contact_span
+from cordfield.meshing.placement import check_clearance, place_lead
 from cordfield.meshing.volume_mesh import model_window
-from cordfield.pipeline.case.schema import SECTION_KEYS, AnatomyTable, Case, LeadTable
+from cordfield.pipeline.case.leads import MOST_CONTACTS, CatalogueFile
+from cordfield.pipeline.case.loading import did_you_mean, naming, read_toml, validated
+from cordfield.pipeline.case.schema import Case
+from cordfield.pipeline.contacts import CASE
+from cordfield.pipeline.poses import find_pose
+from cordfield.solvers.circuit import Polarity
+from cordfield.solvers.conductivity import bone_fraction
 
 _NEAR_END_MM = 8.0  # the field of a contact has mostly decayed over this length
+LONGEST_SPAN_MM = 300.0
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
     anatomy: Anatomy
     leads: tuple[PlacedLead, ...]
+    first_contact: int  # the number that the user gives the first contact
     warnings: tuple[str, ...]
 
     @property
@@ -30,108 +39,122 @@ class Geometry:
         """The middle of all contacts along the cord."""
         return float(np.mean(contact_span(self.leads)))
 
-
-def build_anatomy(table: AnatomyTable) -> Anatomy:
-    if table.generalized:
-        return _generalized(table, table.generalized)
-    from cordfield.data.segmentation import read_masks
-    from cordfield.meshing.fitting import fit_anatomy
-
-    assert table.cord and table.csf
-    masks = read_masks(table.cord, table.csf, bone=table.bone, grey=table.grey, levels=table.levels)
-    return replace(fit_anatomy(masks, dura_mm=table.dura_mm), fat_mm=table.fat_mm)
-
-
-def _generalized(table: AnatomyTable, level: str) -> Anatomy:
-    published = GENERALIZED[level]
-    section = replace(published, **{key: getattr(table, key) for key in table.given(*SECTION_KEYS)})
-    if table.root_entries_mm is None:
-        entries = published.root_entries_mm * section.cord_width_mm / published.cord_width_mm
-        section = replace(section, root_entries_mm=entries)
-    elif table.root_entries_mm > 0.9 * section.cord_width_mm:
-        raise InputError(
-            f"anatomy.root_entries_mm = {table.root_entries_mm:g} is too wide for a cord of "
-            f"{section.cord_width_mm:g} mm; use {0.9 * section.cord_width_mm:.1f} or less."
+    def indexed(self, polarity: Polarity) -> Polarity:
+        """From the user's numbers to the lead field's, in which the stimulator's case comes last."""
+        anodes, cathodes = (
+            {
+                self.contact_count if number == CASE else number - self.first_contact: share
+                for number, share in side.items()
+            }
+            for side in (polarity.anodes, polarity.cathodes)
         )
-    if table.canal_width_mm is not None:
-        change = (table.canal_width_mm - section.canal_width_mm) / 2
-        section = replace(section, left_csf_mm=section.left_csf_mm + change, right_csf_mm=section.right_csf_mm + change)
-        if (short := LEAST_CSF_MM - min(section.left_csf_mm, section.right_csf_mm)) > 0:
-            raise InputError(
-                f"anatomy.canal_width_mm = {table.canal_width_mm:g} leaves no CSF beside the cord; "
-                f"use {table.canal_width_mm + 2 * short + 0.05:.1f} or more."
-            )
-    return generalized_anatomy(
-        level,
-        section,
-        length_mm=table.length_mm or 100.0,
-        dura_mm=table.dura_mm,
-        fat_mm=FAT_MM if table.fat_mm is None else table.fat_mm,
-        grey_matter=bool(table.grey_matter),
-    )
+        return Polarity(anodes, cathodes)
 
 
 def build_geometry(case: Case, anatomy: Anatomy) -> Geometry:
     """Place the leads, and check them and the programs against the anatomy."""
+    models = _lead_models(case)
+    first = _first_contact(case, models)
+    starts = first + np.cumsum([0] + [len(model.contacts) for model in models])
+    keys = [f"leads[{k}]" for k in range(len(models))]
+    found = [find_pose(anatomy, *entry) for entry in zip(case.leads, models, starts.tolist(), keys, strict=False)]
+    poses = [pose for pose, _ in found]
+
+    # Measured leads were located in the scanned anatomy, so they move with the dura and not with the cord.
+    centre = float(np.mean([pose.s for pose in poses]))
+    if case.anatomy.generalized is None:
+        anatomy = resized_canal(anatomy, centre, case.anatomy.dorsal_csf_mm, case.anatomy.canal_width_mm)
     leads = tuple(
-        _place(anatomy, table, case.tissues.interface_mm, f"leads[{k}]") for k, table in enumerate(case.leads)
+        place_lead(anatomy, model, pose, interface_mm=case.tissues.interface_mm, key=key)
+        for model, pose, key in zip(models, poses, keys, strict=True)
     )
+    anatomy = shifted_cord(anatomy, case.posture.right_shift_mm, case.posture.ventral_shift_mm, centre)
     check_clearance(leads)
-    _check_inside_wall(anatomy, leads)
+    _check_size(anatomy, leads)
+
+    warnings = [*case.repairs, *anatomy.notes]
+    for (_, notes), lead, key in zip(found, leads, keys, strict=True):
+        warnings += [*notes, *lead.notes, *_bone_warnings(anatomy, lead, key)]
+    warnings += [
+        f'The dimensions of the lead "{model.name}" are unverified; check them against the maker\'s.'
+        for model in dict.fromkeys(models)
+        if not model.verified
+    ]
     caudal, rostral = contact_span(leads)
-    warnings = list(anatomy.notes)
     if (margin := min(caudal - anatomy.s[0], anatomy.s[-1] - rostral)) < _NEAR_END_MM:
         warnings.append(
             f"The contacts come within {margin:.0f} mm of the end of the anatomy; beyond it the last section was "
             "continued in a straight line."
         )
-    geometry = Geometry(anatomy, leads, tuple(warnings))
+    geometry = Geometry(anatomy, leads, first, tuple(warnings))
     for k, program in enumerate(case.programs):
         polarity = program.polarity
-        if (highest := max(*polarity.anodes, *polarity.cathodes)) >= geometry.contact_count:
-            raise InputError(
-                f'programs[{k}].contacts = "{program.contacts}" uses contact {highest}, which does not exist; '
-                f"the leads have contacts 0 to {geometry.contact_count - 1}."
-            )
+        check_contacts(
+            geometry, [*polarity.anodes, *polarity.cathodes], f'programs[{k}].contacts = "{program.contacts}"'
+        )
     return geometry
 
 
-def _place(anatomy: Anatomy, table: LeadTable, interface_mm: float, key: str) -> PlacedLead:
-    if table.model not in CATALOGUE:
-        raise InputError(f'{key}.model = "{table.model}" is not in the catalogue; use one of {", ".join(CATALOGUE)}.')
-    pose = Pose(_centre(anatomy, table, key) + table.offset_mm, table.lateral_mm, table.dura_gap_mm)
-    return place_lead(anatomy, CATALOGUE[table.model], pose, interface_mm=interface_mm, key=key)
+def check_contacts(geometry: Geometry, numbers: list[int], source: str) -> None:
+    known = range(geometry.first_contact, geometry.first_contact + geometry.contact_count)
+    if unknown := [number for number in numbers if number not in known and number != CASE]:
+        raise InputError(
+            f"{source} uses contact {unknown[0]}, which does not exist; "
+            f"the leads have contacts {known[0]} to {known[-1]}."
+        )
 
 
-def _centre(anatomy: Anatomy, table: LeadTable, key: str) -> float:
-    if table.level is not None:
-        if not anatomy.levels:
-            raise InputError(
-                f'{key}.level = "{table.level}" needs vertebral levels, and the anatomy has none; '
-                "add anatomy.levels, or place the lead with z_mm."
-            )
-        if table.level not in anatomy.levels:
-            known = ", ".join(sorted(anatomy.levels, key=lambda name: -anatomy.levels[name][0]))
-            raise InputError(f'{key}.level = "{table.level}" is not in the anatomy; use one of {known}.')
-        return float(np.mean(anatomy.levels[table.level]))
-    if table.z_mm is not None:
-        # The lead lies behind the canal, where a tilted section has another z than at the cord.
-        behind = anatomy.radius("dura", 0.0, anatomy.s) + table.dura_gap_mm + 0.75
-        z = anatomy.origin[:, 2] - behind * anatomy.axes[:, 1, 2]
-        if not z.min() <= table.z_mm <= z.max():
-            raise InputError(
-                f"{key}.z_mm = {table.z_mm:g} is beyond the anatomy; use a value from {z.min():.0f} to {z.max():.0f}."
-            )
-        return float(np.interp(table.z_mm, z, anatomy.s))
-    return float(anatomy.s[0] + anatomy.s[-1]) / 2
+def _lead_models(case: Case) -> list[LeadModel]:
+    entries = case.lead_models
+    if case.lead_catalogue is not None:
+        table, _ = read_toml(case.lead_catalogue)
+        with naming(case.lead_catalogue):
+            entries = validated(CatalogueFile, table, case.lead_catalogue.parent).lead_models + entries
+    catalogue = dict(CATALOGUE)
+    for entry in entries:
+        if entry.name in catalogue:
+            raise InputError(f'lead_models has name = "{entry.name}", which is taken; give it another.')
+        catalogue[entry.name] = entry.build()
+    for k, lead in enumerate(case.leads):
+        if lead.model not in catalogue:
+            raise InputError(f'leads[{k}].model = "{lead.model}" is not known; {did_you_mean(lead.model, catalogue)}')
+    models = [catalogue[lead.model] for lead in case.leads]
+    if (count := sum(len(model.contacts) for model in models)) > MOST_CONTACTS:
+        raise InputError(f"the leads have {count} contacts; use {MOST_CONTACTS} or fewer.")
+    return models
 
 
-def _check_inside_wall(anatomy: Anatomy, leads: tuple[PlacedLead, ...]) -> None:
+def _first_contact(case: Case, models: list[LeadModel]) -> int:
+    if case.first_contact is not None:
+        return case.first_contact
+    if len({model.first_contact for model in models}) > 1:
+        raise InputError(
+            "some leads count their contacts from 0 and some from 1; set first_contact for the whole case."
+        )
+    return models[0].first_contact
+
+
+def _check_size(anatomy: Anatomy, leads: tuple[PlacedLead, ...]) -> None:
+    if (span := np.ptp(contact_span(leads))) > LONGEST_SPAN_MM:
+        raise InputError(
+            f"the contacts span {span:.0f} mm; model leads over {LONGEST_SPAN_MM:g} mm apart in separate cases."
+        )
     s = np.linspace(*model_window(leads), 50)
-    reach = [np.hypot(*anatomy.to_local(lead.axis)[:, :2].T).max() + lead.radius_mm for lead in leads]
+    reach = [
+        np.linalg.norm(anatomy.to_local(lead.core[::4])[..., :2], axis=-1).max() + lead.radius_mm for lead in leads
+    ]
     furthest = max(anatomy.radius("dura", ANGLES, s[:, None]).max(), *reach)
     if furthest > OUTER_RADIUS_MM - 2:
         raise InputError(
             f"the canal and leads reach {furthest:.0f} mm from the cord's centre, and the model holds "
             f"{OUTER_RADIUS_MM - 2:.0f} mm; check the CSF's size and dura_gap_mm."
         )
+
+
+def _bone_warnings(anatomy: Anatomy, lead: PlacedLead, key: str) -> list[str]:
+    back = lead.core + lead.model.diameter_mm / 2 * lead.outward
+    length = np.sum(np.any(bone_fraction(anatomy, back) > 0.5, axis=1)) * (lead.along[1] - lead.along[0])
+    sentence = (
+        f"{key} has no room under the bone over {length:.0f} mm; a real lead would press the dura toward the cord."
+    )
+    return [sentence] if length >= 1 else []

@@ -12,9 +12,10 @@ from cordfield.data.tissues import Tissues
 from cordfield.fibers.axons import Axon, make_axon
 from cordfield.fibers.columns import LAYER_MM, column_paths, column_positions, layer_depths
 from cordfield.fibers.roots import SPACING_MM, root_paths
-from cordfield.meshing.mesh import Region
-from cordfield.meshing.placement import contact_span
+from cordfield.meshing.lead import contact_span
+from cordfield.meshing.mesh import Mesh, Region
 from cordfield.meshing.volume_mesh import build_mesh, model_window
+from cordfield.pipeline.cache import cached, fingerprint
 from cordfield.pipeline.case.schema import Case, FiberTable
 from cordfield.pipeline.geometry import Geometry
 from cordfield.pipeline.progress import Progress
@@ -84,15 +85,29 @@ def solve_field(
     case: Case, geometry: Geometry, scale: float, progress: Progress, meanwhile: Callable[[], object] = tuple
 ) -> LeadField:
     """Mesh with `scale` times the normal cell size, and solve for each contact. `meanwhile` runs during meshing."""
-    with progress.stage("mesh", "Meshing"), ThreadPoolExecutor(1) as pool:
-        meshing = pool.submit(build_mesh, geometry.anatomy, geometry.leads, scale)
-        compiled_forms()  # DOLFINx loads while the child process meshes
-        meanwhile()
-        mesh = meshing.result()
-    with progress.stage("field", f"Solving {geometry.contact_count} contacts on {len(mesh.cells):,} cells"):
-        tissues = Tissues(**case.tissues.model_dump())
-        conductivity = cell_conductivity(mesh, geometry.anatomy, tissues)
-        return solve_lead_field(mesh, conductivity, tissues.interface / tissues.interface_mm)
+    anatomy, tissues = geometry.anatomy, Tissues(**case.tissues.model_dump())
+    case_ohm = tissues.case_ohm if case.uses_case_electrode else None
+    leads = [replace(lead, notes=()) for lead in geometry.leads]
+    mesh_key = fingerprint(
+        anatomy.s, anatomy.origin, anatomy.axes, anatomy.cord, anatomy.canal, anatomy.dura_mm, leads, scale
+    )
+    field_key = fingerprint(mesh_key, anatomy.bone, anatomy.bone_shift, anatomy.grey, anatomy.fat_mm, tissues, case_ohm)
+
+    def mesh() -> Mesh:
+        with progress.stage("mesh", "Meshing"), ThreadPoolExecutor(1) as pool:
+            meshing = pool.submit(build_mesh, anatomy, leads, scale)
+            compiled_forms()  # DOLFINx loads while the child process meshes
+            meanwhile()
+            return meshing.result()
+
+    def solve() -> LeadField:
+        cells = cached(progress.cache, "mesh", lambda: mesh_key, mesh)
+        with progress.stage("field", f"Solving {geometry.contact_count} contacts on {len(cells.cells):,} cells"):
+            conductivity = cell_conductivity(cells, anatomy, tissues)
+            return solve_lead_field(cells, conductivity, tissues.interface / tissues.interface_mm, case_ohm)
+
+    progress.timings_s.update({stage: progress.timings_s.get(stage, 0.0) for stage in ("mesh", "field")})
+    return cached(progress.cache, "field", lambda: field_key, solve)
 
 
 def lay_fibers(table: FiberTable, geometry: Geometry, field: LeadField) -> Model:

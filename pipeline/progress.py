@@ -1,14 +1,16 @@
-"""Tells the user which stage is running, and keeps each stage's time."""
+"""What every stage of a run shares: where it reports, where it is cached and the time that it took."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
 
 @dataclass(frozen=True)
 class Progress:
     report: Callable[[str], None] | None = None
+    cache: Path | None = None
     timings_s: dict[str, float] = field(default_factory=dict)
 
     def say(self, message: str) -> None:

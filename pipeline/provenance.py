@@ -1,11 +1,11 @@
 """What a result was computed from. It names no file or folder, as those may identify a patient."""
 
-import hashlib
 import platform
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from cordfield.pipeline.cache import file_hash
 from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.model import Model
 
@@ -25,8 +25,7 @@ def versions() -> dict[str, str]:
 def by_content(value: Any) -> Any:
     """Settings with every file replaced by its SHA-256."""
     if isinstance(value, Path):
-        with value.open("rb") as file:
-            return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+        return "sha256:" + file_hash(value)
     if isinstance(value, dict):
         return {key: by_content(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -41,6 +40,11 @@ def provenance(case: Case, model: Model) -> dict[str, Any]:
         "case": by_content(case.model_dump(exclude_none=True)),
         "anatomy_at_leads": geometry.anatomy.dimensions(geometry.centre_s),
         "fit_error_mm": geometry.anatomy.fit_error_mm,
+        "leads": [
+            {"model": m.name, "source": m.source, "verified": m.verified}
+            for m in (lead.model for lead in geometry.leads)
+        ],
+        "first_contact": geometry.first_contact,
         "contacts_ras_mm": [centre.tolist() for lead in geometry.leads for centre in lead.contact_centres],
         "mesh": {"cells": len(model.field.mesh.cells), "unknowns": len(model.field.potentials)},
         "fibers": {"columns": len(model.columns.points), "roots": len(model.roots.points)},

@@ -9,10 +9,12 @@ from cordfield.data.errors import InputError
 from cordfield.meshing.mesh import RESOLUTIONS
 from cordfield.pipeline import convergence
 from cordfield.pipeline.activation import Activation, activate
+from cordfield.pipeline.anatomy import build_anatomy
+from cordfield.pipeline.cache import cache_folder, cached, fingerprint
 from cordfield.pipeline.case.loading import CaseSource, load_case, naming
 from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.curves import strength_duration_curves
-from cordfield.pipeline.geometry import Geometry, build_anatomy, build_geometry
+from cordfield.pipeline.geometry import Geometry, build_geometry
 from cordfield.pipeline.model import Model, lay_fibers, make_axons, make_mix, solve_field
 from cordfield.pipeline.outputs.files import check_writable
 from cordfield.pipeline.progress import Progress
@@ -35,7 +37,7 @@ def run_case(
     With `output`, also write the result files into that folder. `progress` gets a line as each stage begins.
     The other options are those of `cordfield run`.
     """
-    clock = Progress(progress)
+    clock = Progress(progress, cache_folder(None if output is None else Path(output)))
     source, case = case, load_case(case)
     with naming(source):
         if not case.programs:
@@ -78,7 +80,12 @@ def prepare(case: Case, progress: Progress) -> Geometry:
     for program in case.programs:
         program.build_waveform()
     with progress.stage("anatomy", "Building the anatomy and placing the leads"):
-        return build_geometry(case, build_anatomy(case.anatomy))
+        if case.anatomy.generalized:
+            return build_geometry(case, build_anatomy(case.anatomy))
+        # Resizing a patient's canal comes after the fit.
+        keys = case.anatomy.model_dump(exclude={"dorsal_csf_mm", "canal_width_mm"})
+        anatomy = cached(progress.cache, "anatomy", lambda: fingerprint(keys), lambda: build_anatomy(case.anatomy))
+        return build_geometry(case, anatomy)
 
 
 def build_model(case: Case, geometry: Geometry, progress: Progress, meanwhile: Callable[[], object] = tuple) -> Model:

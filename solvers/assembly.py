@@ -17,6 +17,7 @@ from cordfield.solvers.fenics import load_dolfinx
 
 # The vertices of a cell's six edges, in the order in which Basix numbers their nodes.
 EDGES = np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]])
+_ON_FACE = np.array([[*(np.arange(4) != k), *np.all(np.not_equal(EDGES, k), axis=1)] for k in range(4)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +76,23 @@ def assemble(mesh: Mesh, conductivity: Floats, interface: float) -> System:
 
     # Contacts share no nodes, so one assembled vector splits into all their loads.
     nodes = space.dofmap.list
-    on_face = np.array([[*(np.arange(4) != k), *np.all(np.not_equal(EDGES, k), axis=1)] for k in range(4)])
     contact_of = np.full(len(total_load), -1)
-    contact_of[nodes[cell][on_face[face]]] = np.repeat(mesh.facet_contact, 6)
+    contact_of[nodes[cell][_ON_FACE[face]]] = np.repeat(mesh.facet_contact, 6)
     rows = np.flatnonzero(contact_of >= 0)
     shape = len(total_load), mesh.facet_contact.max() + 1
     loads = scipy.sparse.csc_array((total_load[rows], (rows, contact_of[rows])), shape=shape)
     return System(scipy.sparse.csr_array(matrix, copy=True), loads, nodes[np.argsort(original)])
+
+
+def wall_load(mesh: Mesh, cell_nodes: Ints) -> Floats:
+    """The right-hand side for 1 mA that enters evenly through the outer wall."""
+    assert mesh.wall is not None
+    corners = mesh.points[mesh.wall]
+    area = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
+    cell, face = _cells_of(mesh.wall, mesh.cells)
+    # On a triangle, the second-order functions of the vertices integrate to 0 and those of the edges to a third.
+    edges = cell_nodes[cell, 4:][_ON_FACE[face, 4:]]
+    return np.bincount(edges, np.repeat(area / area.sum() / 3, 3), minlength=cell_nodes.max() + 1)
 
 
 def _cells_of(facets: Ints, cells: Ints) -> tuple[Ints, Ints]:

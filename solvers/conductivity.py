@@ -4,7 +4,7 @@ import numpy as np
 
 from cordfield.data.arrays import Floats
 from cordfield.data.tissues import Tissues
-from cordfield.meshing.anatomy import Anatomy, to_polar
+from cordfield.meshing.anatomy import Anatomy, from_polar, to_polar
 from cordfield.meshing.mesh import Mesh, Region
 
 # Barycentric points at which a cell samples a mask: the four-point Gauss rule.
@@ -33,6 +33,9 @@ def cell_conductivity(mesh: Mesh, anatomy: Anatomy, tissues: Tissues) -> Floats:
 def bone_fraction(anatomy: Anatomy, points: Floats) -> Floats:
     """How much of the epidural space is bone at world points (..., 3)."""
     if anatomy.bone is not None:
+        if anatomy.bone_shift is not None:
+            radius, angle, s = to_polar(anatomy.to_local(points))
+            points = anatomy.to_world(from_polar(radius - anatomy.lookup(anatomy.bone_shift, angle, s), angle, s))
         return anatomy.bone.sample(points)
     if anatomy.fat_mm is None:
         return np.zeros(points.shape[:-1])

@@ -4,8 +4,8 @@ import difflib
 import json
 import tomllib
 import typing
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from cordfield.data.errors import InputError
 from cordfield.data.text import read_text
+from cordfield.pipeline.case.repairs import lower_keys, mended
 from cordfield.pipeline.case.schema import Case
 
 type CaseSource = Case | Mapping[str, Any] | str | PathLike[str]
@@ -34,7 +35,7 @@ _COMPLAINTS = {
     "bool_parsing": "is neither true nor false; use one of them",
     "model_type": "is not a table; write it as [{key}] with its keys below",
     "tuple_type": "is not a list; put values in [brackets], or begin each table with [[{key}]]",
-    "too_short": "is empty; add a [[{key}]] table",
+    "too_short": "is empty; give it an entry",
     "too_long": "has too many entries; use {max_length} or fewer",
     "missing": "is missing; add it",
     "value_error": "{error}",
@@ -50,18 +51,31 @@ def load_case(source: CaseSource) -> Case:
         return source
     if isinstance(source, Mapping):
         return validated(Case, source, Path.cwd())
-    table = read_toml(Path(source))
+    table, repairs = read_toml(Path(source))
     with naming(source):
-        return validated(Case, table, Path(source).absolute().parent)
+        case = validated(Case, table, Path(source).absolute().parent)
+    case._repairs = tuple(repairs)
+    return case
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The file's tables, and a sentence for each line that had to be mended."""
+    text = read_text(path, path.name)
+    with suppress(tomllib.TOMLDecodeError, RecursionError):
+        return tomllib.loads(text), []
     try:
-        return tomllib.loads(read_text(path, path.name))
-    except tomllib.TOMLDecodeError as error:
+        text, repairs = mended(text, path.name)
+        return tomllib.loads(text), repairs
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"{path.name} is not valid TOML: {error}. Text goes in quotes; decimals take a point."
+            f"{path.name} is not valid TOML: {error}. Put text in quotes, and give each key once."
         ) from None
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    known = list(known)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean {close[0]}?" if close else f"use one of {', '.join(known)}."
 
 
 @contextmanager
@@ -77,23 +91,21 @@ def naming(source: CaseSource | None) -> Iterator[None]:
 
 def validated[Model: BaseModel](model: type[Model], table: Mapping[str, Any], folder: Path) -> Model:
     try:
-        return model.model_validate(table, context={"folder": folder})
+        return model.model_validate(lower_keys(table), context={"folder": folder})
     except ValidationError as error:
         problems = error.errors()
         # A list whose only entry is wrong is also reported as empty, which would mislead.
         problems = [problem for problem in problems if problem["type"] != "too_short" or not problem["input"]]
+        problems = [p for p in problems if not (p["type"] == "path_type" and isinstance(p["input"], list))] or problems
         raise InputError("\n".join(_explain(model, problem) for problem in problems[:10])) from None
 
 
 def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
-    location, value = problem["loc"], problem["input"]
+    # Where a key takes a file or a list, pydantic adds the name of each alternative to the location.
+    location, value = tuple(part for part in problem["loc"] if "[" not in str(part)), problem["input"]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
     if problem["type"] == "extra_forbidden":
-        known = _keys_at(model, location[:-1])
-        close = difflib.get_close_matches(str(location[-1]).lower(), known, n=1)
-        complaint = "is not a key; " + (
-            f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}."
-        )
+        complaint = "is not a key; " + did_you_mean(str(location[-1]), _keys_at(model, location[:-1]))
     else:
         template = _COMPLAINTS.get(problem["type"])
         complaint = template.format(key=key, **problem.get("ctx", {})) if template else f"is refused: {problem['msg']}"
@@ -106,8 +118,12 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
 def _keys_at(model: type[BaseModel], location: tuple[str | int, ...]) -> list[str]:
     for part in location:
         if isinstance(part, str):
-            annotation: Any = model.model_fields[part].annotation
-            while typing.get_args(annotation):
-                annotation = typing.get_args(annotation)[0]
-            model = annotation
+            model = next(_tables_in(model.model_fields[part].annotation))
     return list(model.model_fields)
+
+
+def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _tables_in(argument)

@@ -2,68 +2,20 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from cordfield.data.tissues import Tissues
-from cordfield.meshing.placement import LEAST_GAP_MM
-from cordfield.pipeline.case.fields import LOWER, UPPER, Count, File, Number, Table
+from cordfield.pipeline.case.anatomy import AnatomyTable
+from cordfield.pipeline.case.fields import LOWER, Count, File, Number, Table
+from cordfield.pipeline.case.leads import LeadModelTable, LeadTable
 from cordfield.pipeline.case.stimulus import Stimulus
-from cordfield.pipeline.contacts import parse_contacts
+from cordfield.pipeline.contacts import CASE, parse_contacts
 from cordfield.solvers.circuit import Polarity
 
 FORMAT_VERSION = 1
 
 
 Conductivity = Annotated[Number, Field(ge=1e-4, le=10)]
-Csf = Annotated[Number, Field(ge=0.25, le=12)]
-
-MASK_KEYS = ("cord", "csf", "bone", "grey", "levels")
-SECTION_KEYS = (
-    "cord_width_mm",
-    "cord_ap_mm",
-    "root_entries_mm",
-    "left_csf_mm",
-    "right_csf_mm",
-    "ventral_csf_mm",
-    "dorsal_csf_mm",
-)
-
-
-class AnatomyTable(Table):
-    cord: File | None = None
-    csf: File | None = None
-    bone: File | None = None
-    grey: File | None = None
-    levels: File | None = None
-    generalized: Annotated[Literal["T8", "T9", "T10"], UPPER] | None = None
-    cord_width_mm: Number | None = Field(None, ge=4, le=16)
-    cord_ap_mm: Number | None = Field(None, ge=3.5, le=12)
-    root_entries_mm: Number | None = Field(None, ge=2, le=12)
-    left_csf_mm: Csf | None = None
-    right_csf_mm: Csf | None = None
-    ventral_csf_mm: Csf | None = None
-    dorsal_csf_mm: Csf | None = None
-    canal_width_mm: Number | None = Field(None, ge=6, le=30)
-    fat_mm: Number | None = Field(None, ge=0, le=20)
-    length_mm: Number | None = Field(None, ge=30, le=400)
-    grey_matter: bool | None = None
-    dura_mm: Number = Field(0.3, ge=0.05, le=1.5)
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        masks = self.given(*MASK_KEYS)
-        if self.generalized and masks:
-            raise ValueError(f"has both generalized and {masks[0]}; keep the masks or the generalized model")
-        if not self.generalized:
-            if not (self.cord and self.csf):
-                raise ValueError('needs the masks cord and csf, or generalized = "T9"')
-            if dimensions := self.given(*SECTION_KEYS, "canal_width_mm", "length_mm", "grey_matter"):
-                raise ValueError(f"has {dimensions[0]}, which only the generalized model takes; remove it")
-        if self.bone and self.fat_mm is not None:
-            raise ValueError("has both bone and fat_mm, which each say where bone begins; keep one")
-        if self.canal_width_mm and (sides := self.given("left_csf_mm", "right_csf_mm")):
-            raise ValueError(f"has both canal_width_mm and {sides[0]}, which each set the canal's width; keep one")
-        return self
 
 
 class TissueTable(Table):
@@ -76,21 +28,12 @@ class TissueTable(Table):
     bone: Conductivity = Tissues.bone
     interface: Conductivity = Tissues.interface
     interface_mm: Number = Field(Tissues.interface_mm, ge=0.001, le=1)
+    case_ohm: Number = Field(Tissues.case_ohm, ge=0, le=1e5)
 
 
-class LeadTable(Table):
-    model: Annotated[str, LOWER] = "percutaneous-8"
-    level: Annotated[str, UPPER] | None = None
-    z_mm: Number | None = None
-    offset_mm: Number = Field(0.0, ge=-500, le=500)
-    lateral_mm: Number = 0.0
-    dura_gap_mm: Number = Field(0.1, ge=LEAST_GAP_MM, le=6)
-
-    @model_validator(mode="after")
-    def _one_position(self) -> Self:
-        if len(given := self.given("level", "z_mm")) > 1:
-            raise ValueError(f"has both {given[0]} and {given[1]}; keep one")
-        return self
+class PostureTable(Table):
+    ventral_shift_mm: Number = Field(0.0, ge=-8, le=8)
+    right_shift_mm: Number = Field(0.0, ge=-6, le=6)
 
 
 class ProgramTable(Stimulus):
@@ -151,10 +94,25 @@ class Case(Table):
     name: str = "Unnamed case"
     anatomy: AnatomyTable
     tissues: TissueTable = Field(default_factory=lambda: TissueTable.model_validate({}))
+    posture: PostureTable = Field(default_factory=lambda: PostureTable.model_validate({}))
+    lead_catalogue: File | None = None
+    lead_models: tuple[LeadModelTable, ...] = ()
+    first_contact: Count | None = Field(None, ge=0, le=1)
     leads: tuple[LeadTable, ...] = Field(min_length=1, max_length=8)
-    programs: tuple[ProgramTable, ...] = ()
+    programs: tuple[ProgramTable, ...] = Field((), max_length=500)
     fibers: FiberTable = Field(default_factory=lambda: FiberTable.model_validate({}))
     mesh: MeshTable = Field(default_factory=lambda: MeshTable.model_validate({}))
+
+    _repairs: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def repairs(self) -> tuple[str, ...]:
+        """What had to be mended in the file's text."""
+        return self._repairs
+
+    @property
+    def uses_case_electrode(self) -> bool:
+        return any(CASE in {**p.polarity.anodes, **p.polarity.cathodes} for p in self.programs)
 
     @field_validator("format_version")
     @classmethod

@@ -28,7 +28,7 @@ def main(options: argparse.Namespace) -> int:
 
     progress = Progress(terminal.progress_printer())
     module = import_module(f"cordfield.pipeline.studies.{options.name}")
-    table = read_toml(options.parameters) if options.parameters else {}
+    table, repairs = read_toml(options.parameters) if options.parameters else ({}, [])
     for text in options.set:
         table = assigned(table, *parse_assignment(text))
     with naming(options.parameters):
@@ -64,5 +64,5 @@ def main(options: argparse.Namespace) -> int:
     terminal.print_table(["Quantity", "Unit", "Published", "Ours"], lines, text_columns=2)
     for paragraph in [*(f"[{k}] {note}" for k, note in enumerate(notes, 1)), *study.explanations]:
         print("\n" + textwrap.fill(paragraph, 100))
-    terminal.print_closing([], options.output)
+    terminal.print_closing(repairs, options.output)
     return 0

@@ -1,11 +1,14 @@
 """Writing JSON and CSV, into folders that never hold a half-written file."""
 
 import csv
+import fcntl
 import json
 import math
+import os
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +27,33 @@ def check_writable(folder: Path) -> None:
 
 
 @contextmanager
-def publishing(folder: Path) -> Iterator[Path]:
-    """A staging folder whose files replace their namesakes in `folder`, but only once all are written."""
+def publishing(folder: Path, optional: Iterable[str] = ()) -> Iterator[Path]:
+    """A staging folder whose files replace their namesakes in `folder`, but only once all are written.
+
+    `optional` names files that an earlier run may have left, and that must not outlive its results.
+    """
     check_writable(folder)
-    with tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as staging:
+    with _locked(folder), tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as staging:
         yield Path(staging)
+        for name in optional:
+            (folder / name).unlink(missing_ok=True)
         # JSON goes last: a reader that finds it finds the rest.
         for file in sorted(Path(staging).iterdir(), key=lambda file: file.suffix == ".json"):
             file.replace(folder / file.name)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Runs that share a folder publish one after the other. The system frees the lock of a killed run."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            for abandoned in folder.glob(".staging-*"):
+                shutil.rmtree(abandoned)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:

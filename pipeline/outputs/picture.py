@@ -47,8 +47,13 @@ def draw_section(axes: Axes, geometry: Geometry, activation: Activation) -> None
     axes.plot([0, 0], anatomy.radius("cord", [0, np.pi], section.s) * [-1, 1], ":", color=DURA, lw=0.8)
     for lead in geometry.leads:
         if lead.s.min() <= section.s <= lead.s.max():
-            x, y, _ = anatomy.to_local(lead.axis[[np.abs(lead.s - section.s).argmin()]])[0]
-            axes.add_patch(Circle((x, y), lead.model.diameter_mm / 2, color=INK))
+            row = np.abs(lead.s - section.s).argmin()
+            core, half = lead.core[row], lead.model.diameter_mm / 2
+            if lead.model.width_mm:
+                rim = np.concatenate([core + half * lead.outward[row], (core - half * lead.outward[row])[::-1]])
+                axes.fill(*anatomy.to_local(rim)[:, :2].T, color=INK)
+            else:
+                axes.add_patch(Circle(tuple(anatomy.to_local(core)[0, :2]), half, color=INK))
     figures = "no fiber fires"
     if result.dt is not None:
         centres = (section.corners[:, 1:] + section.corners[:, :-1]) / 2

@@ -15,7 +15,7 @@ from cordfield.pipeline.results import Results
 def write_run(
     folder: Path, results: Results, model: Model, activations: Sequence[Activation], progress: Progress, *, traces: bool
 ) -> None:
-    with publishing(folder) as staging:
+    with publishing(folder, ["traces.csv"]) as staging:
         with progress.stage("outputs", "Writing the results"):
             tables.write_thresholds(staging / "thresholds.csv", model, activations)
             write_csv(staging / "recruitment.csv", recruitment_rows(model, activations))

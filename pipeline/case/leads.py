@@ -1,0 +1,100 @@
+"""The keys that describe and place leads."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from cordfield.data.leads import LeadModel, lead_model
+from cordfield.meshing.lead import LEAST_GAP_MM
+from cordfield.pipeline.case.fields import LOWER, UPPER, Count, File, Number, Table
+
+MOST_CONTACTS = 64
+Size = Annotated[Number, Field(ge=0.2, le=50)]
+Sizes = Annotated[
+    tuple[Size, ...], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+]
+_PADDLE_KEYS = ("columns", "contact_width_mm", "column_gap_mm", "width_mm", "thickness_mm")
+
+
+class LeadModelTable(Table):
+    name: Annotated[str, LOWER]
+    contacts: Count | None = Field(None, ge=1, le=MOST_CONTACTS)
+    diameter_mm: Number | None = Field(None, ge=0.4, le=4)
+    contact_length_mm: Sizes = Field(min_length=1)
+    gap_mm: Sizes = Field(min_length=1)
+    columns: tuple[Annotated[Count, Field(ge=1, le=16)], ...] | None = Field(None, min_length=1, max_length=8)
+    contact_width_mm: Size | None = None
+    column_gap_mm: Size | None = None
+    width_mm: Number | None = Field(None, ge=2, le=20)
+    thickness_mm: Number | None = Field(None, ge=0.3, le=4)
+    tip_mm: Number = Field(2.0, ge=0.5, le=12)
+    first_contact: Count = Field(0, ge=0, le=1)
+    source: str = "The user's own entry"
+    verified: bool = False
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if set(self.given("contacts", "diameter_mm", *_PADDLE_KEYS)) not in (
+            {"contacts", "diameter_mm"},
+            set(_PADDLE_KEYS),
+        ):
+            raise ValueError(
+                f"needs contacts and diameter_mm for a cylinder, or {', '.join(_PADDLE_KEYS)} for a paddle"
+            )
+        for count in self.columns or [self.contacts or 0]:
+            for key, needed in (("contact_length_mm", count), ("gap_mm", count - 1)):
+                if (given := len(getattr(self, key))) not in (1, needed):
+                    raise ValueError(f"has {given} values of {key} for {count} contacts; give one value or {needed}")
+        model = self.build()
+        reach = max(abs(contact.across_mm) + contact.width_mm / 2 for contact in model.contacts)
+        if model.width_mm and model.width_mm < 2 * reach + 0.4:
+            raise ValueError(f"has contacts wider than the paddle; use a width_mm of {2 * reach + 0.4:g} or more")
+        if model.span_mm[1] > 200:
+            raise ValueError(f"is {model.span_mm[1]:g} mm long; check its lengths and gaps, which are in mm")
+        return self
+
+    def build(self) -> LeadModel:
+        keys: dict[str, Any] = self.model_dump(exclude_none=True)
+        return lead_model(
+            **keys | {key: keys[key][0] for key in ("contact_length_mm", "gap_mm") if len(keys[key]) == 1}
+        )
+
+
+class CatalogueFile(Table):
+    format_version: Literal[1] = 1
+    lead_models: tuple[LeadModelTable, ...]
+
+
+class XrayRow(Table):
+    contact: Count
+    level: Annotated[str, UPPER]
+    fraction: Number = Field(ge=-0.5, le=1.5)
+    lateral_mm: Number
+    behind_mm: Number | None = Field(None, gt=0, le=50)
+
+
+class LeadTable(Table):
+    model: Annotated[str, LOWER] = "percutaneous-8"
+    level: Annotated[str, UPPER] | None = None
+    z_mm: Number | None = None
+    points: File | tuple[tuple[Number, Number, Number], ...] | None = None
+    points_space: Annotated[Literal["RAS", "LPS"], UPPER] | None = None
+    points_mark: Annotated[Literal["contacts", "tip"], LOWER] = "contacts"
+    xray: File | tuple[XrayRow, ...] | None = None
+    xray_magnification: Number = Field(1.0, ge=0.5, le=3)
+    offset_mm: Number = Field(0.0, ge=-500, le=500)
+    lateral_mm: Number = 0.0
+    slant_deg: Number = Field(0.0, ge=-20, le=20)
+    dura_gap_mm: Number = Field(0.1, ge=0, le=6)
+
+    @property
+    def gap_mm(self) -> float:
+        return max(self.dura_gap_mm, LEAST_GAP_MM)
+
+    @model_validator(mode="after")
+    def _one_position(self) -> Self:
+        if len(given := self.given("level", "z_mm", "points", "xray")) > 1:
+            raise ValueError(f"has both {given[0]} and {given[1]}; keep one")
+        if given and given[0] in ("points", "xray") and not getattr(self, given[0]):
+            raise ValueError(f"has an empty {given[0]}; give its rows")
+        return self
