@@ -1,14 +1,18 @@
-"""The generalized anatomy: a straight elliptical cord in an elliptical canal, built from dimensions."""
+"""A straight elliptical cord in an elliptical canal, from the dimensions of one section or of several levels."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from cordfield.data.arrays import Floats
+from cordfield.data.levels import LEVEL_NAMES, LEVEL_NUMBERS
 from cordfield.data.volume import Volume
-from cordfield.meshing.anatomy import ANGLES, LEAST_CSF_MM, Anatomy
+from cordfield.meshing.anatomy import ANGLES, LEAST_CSF_MM, ROOT_ENTRY_RATIO, Anatomy
 
 FAT_MM = 3.0  # assumed: epidural fat between the dura and the bone
+HEIGHTS_MM = {"C": 17.0, "T": 25.0, "L": 33.0}  # assumed: a vertebra and one disc
+CALIPER_MARGIN_MM = 30.0  # lets a lead lie at the first or last measured level
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,50 @@ def generalized_anatomy(
         grey=_butterfly(section, length_mm) if grey_matter else None,
         fat_mm=fat_mm,
         notes=tuple(notes) if squeeze > 0.005 else (),
+    )
+
+
+def caliper_anatomy(
+    sizes: Mapping[str, Mapping[str, float]], *, dura_mm: float = 0.3, fat_mm: float = FAT_MM
+) -> Anatomy:
+    """A spine along world z, with z = 0 at its middle, through sections measured at the middle of each level."""
+    from scipy.interpolate import PchipInterpolator
+
+    numbers = [LEVEL_NUMBERS[level] for level in sizes]
+    names = [LEVEL_NAMES[number] for number in range(max(numbers), min(numbers) - 1, -1)]
+    heights = [sizes.get(name, {}).get("height_mm", HEIGHTS_MM[name[0]]) for name in names]
+    bounds = np.cumsum([0, *heights]) - sum(heights) / 2
+    levels = {name: (float(bounds[k]), float(bounds[k + 1])) for k, name in enumerate(names)}
+    half = bounds[-1] + CALIPER_MARGIN_MM
+    s = np.linspace(-half, half, round(4 * half) + 1)
+
+    measured = [name for name in names if name in sizes]
+    rows = [[sizes[name].get(field.name, 0.0) for field in fields(Section)] for name in measured]
+    # Repeating the end rows makes the curve level off there. It never overshoots a measurement.
+    knots = [-half, *(np.mean(levels[name]) for name in measured), half]
+    radii = [section_radii(Section(*row)) for row in PchipInterpolator(knots, [rows[0], *rows, rows[-1]])(s)]
+    cord, canal = np.array(radii).swapaxes(0, 1)
+    ratios = [row["root_entries_mm"] / row["cord_width_mm"] for row in sizes.values() if "root_entries_mm" in row]
+
+    notes = [
+        f"The anatomy is straight and elliptical, from caliper measurements at {', '.join(reversed(measured))}; "
+        f"its end sections were continued {CALIPER_MARGIN_MM:g} mm past those levels."
+    ]
+    if guessed := [f"{name} {HEIGHTS_MM[name[0]]:g} mm" for name in names if "height_mm" not in sizes.get(name, {})]:
+        notes.append(f"These heights of levels are assumed: {', '.join(reversed(guessed))}.")
+    if (squeeze := np.max(cord + LEAST_CSF_MM - canal)) > 0.005:
+        notes.append(f"The canal was widened by up to {squeeze:.2f} mm to keep {LEAST_CSF_MM} mm of CSF on the cord.")
+    return Anatomy(
+        s=s,
+        origin=s[:, None] * np.array([0.0, 0.0, 1.0]),
+        axes=np.tile(np.eye(3), (len(s), 1, 1)),
+        cord=cord,
+        canal=np.maximum(canal, cord + LEAST_CSF_MM),
+        dura_mm=dura_mm,
+        root_entry_ratio=float(np.mean(ratios)) if ratios else ROOT_ENTRY_RATIO,
+        levels=dict(reversed(levels.items())),
+        fat_mm=fat_mm,
+        notes=tuple(notes),
     )
 
 

@@ -1,22 +1,69 @@
 """From the keys of [anatomy] to the anatomy."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from cordfield.data.errors import InputError
+from cordfield.data.volume import Volume
 from cordfield.meshing.anatomy import LEAST_CSF_MM, Anatomy
-from cordfield.meshing.generalized import FAT_MM, GENERALIZED, generalized_anatomy
+from cordfield.meshing.generalized import FAT_MM, GENERALIZED, caliper_anatomy, generalized_anatomy
 from cordfield.pipeline.case.anatomy import SECTION_KEYS, AnatomyTable
 
+if TYPE_CHECKING:
+    from cordfield.data.segmentation import Segmentation
 
-def build_anatomy(table: AnatomyTable) -> Anatomy:
+
+def build_anatomy(table: AnatomyTable, segmentation: "Segmentation | None" = None) -> Anatomy:
+    """Pass what `load_segmentation` returned, if you have it, to save reading the files again."""
     if table.generalized:
         return _generalized(table, table.generalized)
-    from cordfield.data.segmentation import read_masks
-    from cordfield.meshing.fitting import fit_anatomy
+    if table.calipers:
+        from cordfield.data.calipers import read_calipers
 
-    assert table.cord and table.csf
-    masks = read_masks(table.cord, table.csf, bone=table.bone, grey=table.grey, levels=table.levels)
-    return replace(fit_anatomy(masks, dura_mm=table.dura_mm), fat_mm=table.fat_mm)
+        fat_mm = FAT_MM if table.fat_mm is None else table.fat_mm
+        return caliper_anatomy(read_calipers(table.calipers), dura_mm=table.dura_mm, fat_mm=fat_mm)
+    from cordfield.meshing.fitting import AssumedCord, AssumedCsf, fit_anatomy
+
+    masks = segmentation or load_segmentation(table)
+    assert masks is not None
+    if table.fat_mm is not None and masks.bone is not None:
+        note = "The bone in anatomy.labels was left out, as anatomy.fat_mm says where bone begins."
+        masks = replace(masks, bone=None, notes=(*masks.notes, note))
+    assumed: AssumedCord | AssumedCsf | None = None
+    if table.assumed_cord:
+        assumed = AssumedCord(**table.assumed_cord.model_dump())
+    elif table.assumed_csf:
+        assumed = AssumedCsf(**table.assumed_csf.model_dump())
+    return replace(fit_anatomy(masks, dura_mm=table.dura_mm, assumed=assumed), fat_mm=table.fat_mm)
+
+
+def load_segmentation(table: AnatomyTable) -> "Segmentation | None":
+    """The masks, before any repair; None for an anatomy from dimensions. An assumed cord or CSF has no mask."""
+    if table.generalized or table.calipers:
+        return None
+    from cordfield.data.segmentation import read_masks
+
+    return read_masks(
+        table.cord,
+        table.csf,
+        bone=table.bone,
+        grey=table.grey,
+        levels=table.levels,
+        labels=table.labels,
+        scheme=table.scheme,
+        levels_from=table.levels_from,
+        top_level=table.top_level,
+        form=table.nifti_form,
+    )
+
+
+def load_image(table: AnatomyTable) -> Volume | None:
+    """The scan, for pictures."""
+    if table.image is None:
+        return None
+    from cordfield.data.images import read_image, upright
+
+    return upright(read_image(table.image, "anatomy.image", form=table.nifti_form, signed=True).volume)
 
 
 def _generalized(table: AnatomyTable, level: str) -> Anatomy:

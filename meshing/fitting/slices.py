@@ -3,6 +3,8 @@
 import numpy as np
 
 from cordfield.data.arrays import Bools, Floats, Ints
+from cordfield.data.errors import InputError
+from cordfield.data.mask_sizes import slice_centres
 from cordfield.data.volume import Volume
 
 INSIDE = 0.5
@@ -16,6 +18,8 @@ END_WINDOW_MM = 10.0
 END_MARGIN_MM = 2.0
 # The tip of the conus is too thin to have an outline or dorsal columns.
 LEAST_AREA_MM2 = 7.0
+# More than a vertebral level would be invented.
+LONGEST_GAP_MM = 35.0
 
 
 def voxel_mm3(mask: Volume) -> float:
@@ -34,15 +38,6 @@ def pixel_mm(mask: Volume) -> Floats:
 
 def to_world(mask: Volume, indices: Floats | Ints) -> Floats:
     return indices @ mask.affine[:3, :3].T + mask.affine[:3, 3]
-
-
-def slice_centres(mask: Volume) -> Floats:
-    """World centroids (m, 3) of the slices that are not empty."""
-    inside = mask.values >= INSIDE
-    by_row, by_column = inside.sum(axis=1), inside.sum(axis=0)
-    filled = np.flatnonzero(by_row.any(axis=0))
-    means = [np.arange(len(sums)) @ sums[:, filled] / sums[:, filled].sum(axis=0) for sums in (by_row, by_column)]
-    return to_world(mask, np.column_stack([*means, filled]))
 
 
 def without_islands(mask: Volume, name: str, *, around: Floats | None = None) -> tuple[Volume, list[str]]:
@@ -119,7 +114,23 @@ def gap_notes(mask: Volume, name: str) -> list[str]:
     if not missing.any():
         return []
     total, longest = missing.sum() * slice_mm(mask), missing.max() * slice_mm(mask)
+    if longest > LONGEST_GAP_MM:
+        raise InputError(
+            f"anatomy.{name.lower()} has {longest:.0f} mm of empty slices in a row, and up to {LONGEST_GAP_MM:g} mm "
+            "can be bridged; segment the gap, or keep only the part that holds the leads."
+        )
     return [f"Bridged {total:.1f} mm of empty slices in the {name} mask; the longest gap is {longest:.1f} mm."]
+
+
+def hole_notes(cord: Volume) -> list[str]:
+    """Report holes within the slices. The fit sees only the outer edge, so it fills them."""
+    from scipy.ndimage import label
+
+    within_slice = np.zeros((3, 3, 3), bool)
+    within_slice[1, :, 1] = within_slice[:, 1, 1] = True
+    regions, _ = label(np.pad(cord.values < INSIDE, ((1, 1), (1, 1), (0, 0)), constant_values=True), within_slice)
+    count = np.count_nonzero((regions > 0) & (regions != regions[0, 0]))
+    return [f"Filled {count * voxel_mm3(cord):.1f} mm3 of holes in the cord mask."] if count else []
 
 
 def open_ring_notes(csf: Volume, centreline: Floats) -> list[str]:

@@ -60,13 +60,28 @@ def test_cropping_moves_nothing(affine):
     assert np.array_equal(volume.sample(positions(affine), nearest=True), values.ravel())
 
 
-def test_mirrored_qform_is_reported(tmp_path):
+def test_a_mirrored_qform_is_refused_until_one_form_is_chosen(tmp_path):
     image = nibabel.Nifti1Image(VALUES, np.eye(4))
     image.set_qform(np.diag([-1, 1, 1, 1]), 1)
     nibabel.save(image, tmp_path / "mask.nii")
+    with pytest.raises(InputError, match=r"6\.0 mm and are mirror images; set anatomy\.nifti_form"):
+        read_image(tmp_path / "mask.nii", "anatomy.cord")
+    for form, sign in (("sform", 1), ("qform", -1)):
+        read = read_image(tmp_path / "mask.nii", "anatomy.cord", form=form)
+        assert read.volume.affine[0, 0] == sign
+        assert f"the {form} was used" in read.notes[0]
+        assert "mask.nii" not in read.notes[0]
+
+
+def test_skewed_axes_are_no_disagreement(tmp_path):
+    affine = np.diag([50.0, 50, 50, 1])
+    affine[0, 2] = 1
+    image = nibabel.Nifti1Image(VALUES, affine)
+    image.set_qform(affine, 1)
+    nibabel.save(image, tmp_path / "mask.nii")
     read = read_image(tmp_path / "mask.nii", "anatomy.cord")
-    assert read.volume.affine[0, 0] == 1
-    assert "6.0 mm and are mirror images" in read.notes[0]
+    assert np.array_equal(read.volume.affine, affine)
+    assert "the sform was used" in read.notes[0]
 
 
 NOISE = np.random.default_rng(0).integers(0, 255, (30, 30, 30), dtype=np.uint8)
@@ -81,7 +96,7 @@ WHOLE = nibabel.Nifti1Image(NOISE, np.eye(4)).to_bytes()
         ("mask.nii", WHOLE[:5000], "truncated"),
         ("mask.nii.gz", gzip.compress(WHOLE)[:15000], "truncated"),
         ("mask.nii.gz", b"not an image" * 100, "not a readable NIfTI"),
-        ("mask.nrrd", b"NRRD0004\n" * 100, "not a readable NIfTI"),
+        ("mask.nrrd", b"NRRD0004\n" * 100, "damaged NRRD header"),
         ("mask.nii", nibabel.Nifti1Image(NOISE, None).to_bytes(), "left and right are unknown"),
         ("mask.nii", nibabel.Nifti1Image(NOISE.reshape(30, 30, 15, 2), np.eye(4)).to_bytes(), "30 x 30 x 15 x 2"),
         ("mask.nii", nibabel.Nifti1Image(NOISE.astype(np.complex64), np.eye(4)).to_bytes(), "complex"),

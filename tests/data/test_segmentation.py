@@ -15,12 +15,12 @@ RAMP = MASK * np.linspace(0, 1, 8)
 
 @pytest.fixture
 def read(tmp_path):
-    def read(**arrays):
+    def read(levels_from=None, **arrays):
         paths = {}
         for name, values in ({"cord": MASK, "csf": MASK} | arrays).items():
             paths[name] = tmp_path / f"{name}.nii"
             nibabel.save(nibabel.Nifti1Image(values, np.eye(4)), paths[name])
-        return read_masks(**paths)
+        return read_masks(**paths, levels_from=levels_from)
 
     return read
 
@@ -55,7 +55,7 @@ def test_soft_masks_keep_their_fractions(read, values, fractions):
 def test_levels_are_rounded_and_unknown_numbers_reported(read):
     values = MASK * 15.9999999993
     values[2, 3, 4] = 50
-    segmentation = read(levels=values)
+    segmentation = read(levels=values, levels_from="cord")
     assert set(np.unique(segmentation.levels.values)) == {0, 16}
     assert "hold 50" in segmentation.notes[0]
 
