@@ -9,6 +9,8 @@ from cordfield.data.errors import ComputationError, InputError
 
 _COMMANDS = {
     "demo": "run the whole job on a synthetic patient",
+    "init": "look at a patient's files and write a first case for them",
+    "check": "validate a case in seconds, and draw the fit and the leads over the scan",
     "run": "compute thresholds and the activating area for a case's programs",
     "fiber": "find one fiber's threshold under a point source",
     "study": "recompute a published model, beside the published values",
