@@ -14,6 +14,8 @@ from cordfield.data.text import read_text
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 # Either a decimal or a thousands separator could be meant.
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# Comments and summary rows, but not a spreadsheet's errors such as #DIV/0! and #N/A.
+_SKIPPED = re.compile(r"#(?![A-Z#][A-Z/0#]*[!?]?$)|(?i:total|sum|mean|average)$")
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def _table(source: str, columns: list[str], lines: list[tuple[int, list[str]]], 
         raise InputError(f"{source} has two columns called {repeated[0]}; keep one.")
     rows = []
     for line, cells in lines:
-        if not any(cells) or cells[0].startswith("#") or [column_name(cell) for cell in cells] == columns:
+        if not any(cells) or _SKIPPED.match(cells[0]) or [column_name(cell) for cell in cells] == columns:
             continue
         if any(cells[len(columns) :]):
             raise InputError(

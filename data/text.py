@@ -16,7 +16,12 @@ _MARKS = (
 
 
 def read_text(path: Path, source: str) -> str:
-    """The file's text with plain line ends. `source` begins each message, as in `leads[0].points = "a.csv"`.
+    """The file's text with plain line ends. `source` begins each message, as in `leads[0].points = "a.csv"`."""
+    return decoded(path, source)[0]
+
+
+def decoded(path: Path, source: str) -> tuple[str, bool]:
+    """The text, and whether its encoding was a guess.
 
     A file that is not Unicode is read as Windows-1252. That can only misspell a name, since keys and numbers are ASCII.
     """
@@ -31,10 +36,10 @@ def read_text(path: Path, source: str) -> str:
     if encoding == "utf-8" and raw.count(0) > len(raw) // 4:  # UTF-16 without its mark
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
-        text = raw.decode(encoding)
+        text, guessed = raw.decode(encoding), False
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        text, guessed = raw.decode("cp1252", errors="replace"), True
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{source} is not a text file; save it as plain text, such as CSV or TOML.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "), guessed

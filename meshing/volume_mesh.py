@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cordfield.data.arrays import Floats, Ints
-from cordfield.data.errors import ComputationError
+from cordfield.data.errors import ComputationError, InputError
 from cordfield.meshing.anatomy import OUTER_RADIUS_MM, Anatomy, from_polar
 from cordfield.meshing.child import run_in_child
 from cordfield.meshing.lead import PlacedLead, contact_span
@@ -15,6 +15,7 @@ from cordfield.meshing.mesher import fill, triangulate
 from cordfield.meshing.tubes import cord_tube, dura_tube, tube_points, wall_tube
 
 MARGIN_MM = 24.0  # from the outermost contacts to the insulated ends
+MOST_CELLS = 3_000_000  # about 10 GB to solve
 _WALL_SIZE_MM = 9.0
 _LEAST_QUALITY = 1e-4
 
@@ -25,8 +26,19 @@ def model_window(leads: Sequence[PlacedLead]) -> tuple[float, float]:
     return caudal - MARGIN_MM, rostral + MARGIN_MM
 
 
+def estimated_cells(leads: Sequence[PlacedLead], scale: float) -> float:
+    """A rough fit to meshes of thoracic spines."""
+    contacts = sum(len(lead.model.contacts) for lead in leads)
+    return (900 * float(np.ptp(contact_span(leads))) + 2800 * contacts) * scale**-2.5
+
+
 def build_mesh(anatomy: Anatomy, leads: Sequence[PlacedLead], scale: float) -> Mesh:
     """Mesh in a child process, because gmsh can abort or hang. A failure is retried with other settings."""
+    if (cells := estimated_cells(leads, scale)) > MOST_CELLS:
+        raise InputError(
+            f"mesh.resolution would give about {cells:,.0f} cells with these leads, and the limit is {MOST_CELLS:,}; "
+            "use a coarser one, or fewer leads."
+        )
     failures = []
     for algorithm, nudge in (("hxt", 1.0), ("delaunay", 1.0), ("delaunay", 0.8)):
         try:

@@ -1,7 +1,6 @@
 """A whole run, from the case to its files."""
 
 from collections.abc import Callable
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from cordfield.pipeline.curves import strength_duration_curves
 from cordfield.pipeline.geometry import Geometry, build_geometry
 from cordfield.pipeline.model import Model, lay_fibers, make_axons, make_mix, solve_field
 from cordfield.pipeline.outputs.files import check_writable
+from cordfield.pipeline.outputs.run_files import load_libraries, write_run
 from cordfield.pipeline.progress import Progress
 from cordfield.pipeline.provenance import provenance
 from cordfield.pipeline.results import Results
@@ -31,6 +31,7 @@ def run_case(
     check_convergence: bool = False,
     strength_duration: bool = False,
     traces: bool = False,
+    tables_only: bool = False,
 ) -> Results:
     """Compute every program of a case: a file, a mapping with the same keys, or what `load_case` returned.
 
@@ -46,9 +47,7 @@ def run_case(
     if output is not None:
         check_writable(Path(output))
 
-    # The plotting libraries take seconds to load, which the wait for the mesh hides.
-    preload = (lambda: import_module("cordfield.pipeline.outputs.run_files")) if output is not None else tuple
-    model = build_model(case, geometry, clock, preload)
+    model = build_model(case, geometry, clock, tuple if output is None or tables_only else load_libraries)
     activations, model = activate_all(case, model, clock)
     programs = tuple(activation.result for activation in activations)
     warnings = [*geometry.warnings, *(warning for activation in activations for warning in activation.warnings)]
@@ -67,9 +66,7 @@ def run_case(
         strength_duration=strength_duration_curves(model, activations) if strength_duration else None,
     )
     if output is not None:
-        from cordfield.pipeline.outputs.run_files import write_run
-
-        write_run(Path(output), results, model, activations, clock, traces=traces)
+        write_run(Path(output), results, model, activations, clock, traces=traces, tables_only=tables_only)
     return results
 
 

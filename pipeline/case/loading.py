@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from cordfield.data.errors import InputError
-from cordfield.data.text import read_text
+from cordfield.data.text import decoded
 from cordfield.pipeline.case.repairs import lower_keys, mended
 from cordfield.pipeline.case.schema import Case
 
@@ -60,12 +60,13 @@ def load_case(source: CaseSource) -> Case:
 
 def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
     """The file's tables, and a sentence for each line that had to be mended."""
-    text = read_text(path, path.name)
+    text, guessed = decoded(path, path.name)
+    notes = ["The file is not Unicode and was read as Windows-1252; if a name looks wrong, save it as UTF-8."] * guessed
     with suppress(tomllib.TOMLDecodeError, RecursionError):
-        return tomllib.loads(text), []
+        return tomllib.loads(text), notes
     try:
         text, repairs = mended(text, path.name)
-        return tomllib.loads(text), repairs
+        return tomllib.loads(text), notes + repairs
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path.name} is not valid TOML: {error}. Put text in quotes, and give each key once."

@@ -13,6 +13,7 @@ from cordfield.pipeline.contacts import CASE, parse_contacts
 from cordfield.solvers.circuit import Polarity
 
 FORMAT_VERSION = 1
+MOST_FIBERS = 80_000
 
 
 Conductivity = Annotated[Number, Field(ge=1e-4, le=10)]
@@ -77,7 +78,12 @@ class FiberTable(Table):
     mix_shares: tuple[Annotated[Number, Field(gt=0)], ...] = ()
 
     @model_validator(mode="after")
-    def _shares_match(self) -> Self:
+    def _consistent(self) -> Self:
+        thinnest = min(self.column_diameter_um, *self.mix_diameters_um, 12.8)
+        # Thin fibers have more nodes, and each node holds every contact's potential.
+        count = self.across * self.layers * max(len(self.mix_diameters_um), 1)
+        if thinnest > 0 and count > (most := round(MOST_FIBERS * thinnest / 12.8)):
+            raise ValueError(f"asks for {count:,} column fibers; lower across or layers to get {most:,} or fewer")
         if self.mix_shares and len(self.mix_shares) != len(self.mix_diameters_um):
             raise ValueError("needs as many mix_shares as mix_diameters_um; give one share for each diameter")
         return self

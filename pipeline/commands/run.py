@@ -14,12 +14,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--check-convergence", "report how much each metric moves on a finer mesh and with shorter time steps"),
         ("--strength-duration", "give the curve, rheobase and chronaxie of each program's first fibers"),
         ("--traces", "write the membrane potentials of each program's first fibers"),
+        ("--tables-only", "write only JSON and CSV, for quick trials of programs"),
     ):
         parser.add_argument(flag, action="store_true", help=meaning)
 
 
 def main(options: argparse.Namespace) -> int:
-    extras = {key: getattr(options, key) for key in ("check_convergence", "strength_duration", "traces")}
+    extras = {key: getattr(options, key) for key in ("check_convergence", "strength_duration", "traces", "tables_only")}
     return run_and_print(options.case, options.output, **extras)
 
 

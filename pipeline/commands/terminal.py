@@ -1,6 +1,7 @@
 """What the commands share: the output option, progress lines and tables."""
 
 import argparse
+import io
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -16,6 +17,8 @@ def add_output(parser: argparse.ArgumentParser, default: str) -> None:
 
 
 def progress_printer() -> Callable[[str], None]:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot spell must not cost the table
     start = time.perf_counter()
     return lambda message: print(f"[{time.perf_counter() - start:5.1f} s] {message}", file=sys.stderr, flush=True)
 

@@ -46,6 +46,7 @@ def test_a_file_gives_the_same_pulse(tmp_path, content):
         ("time_us,value\n0,0\n9,0", "zero"),
         ("time_us;value\n0;1\n1,000;1", "may mean"),
         ("time_ms,value\n0,1\n0,3,1", "decimal commas"),
+        ("time_us,value\n#DIV/0!,1\n5,1\n9,1", "line 2"),
         ("time_s,value\n0,1\n300,1", "lasts"),
     ],
 )

@@ -24,7 +24,7 @@ def read(tmp_path, content):
 @pytest.mark.parametrize(
     "content",
     [
-        *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
         TEXT.replace("[anatomy]", "[Anatomy]").replace("lateral_mm", "LATERAL_MM").replace("T9", "t9"),
@@ -42,6 +42,7 @@ def test_saved_differently(tmp_path, content):
         TEXT.replace("-1.25", "−1,25"),
         TEXT.replace('"T9"', "“T9”;"),
         TEXT.replace("/", "\\"),
+        TEXT.encode("cp1252"),
         "My first case\n\n" + TEXT,
     ],
 )
