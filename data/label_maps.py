@@ -37,8 +37,10 @@ def renumbered(labels: LabelMap, by_layer: Mapping[int, Mapping[int, int]]) -> V
         table[list(numbers)] = list(numbers.values())
         # Indexing copies its indices as 64 bits, so it goes a plane at a time.
         for plane, target in zip(labels.layers[layer].values.T, result.T, strict=True):
-            if (table[0] or plane.any()) and (found := table.take(plane)).any():
-                np.maximum(target, found, out=target)
+            voxels = plane.ravel()
+            places = np.arange(voxels.size) if table[0] else np.flatnonzero(voxels > 0)
+            found = table[voxels[places]]
+            target.ravel()[places[found > 0]] = found[found > 0]
     volume = cropped(Volume(result, labels.layers[0].affine))
     return volume and upright(Volume(volume.values.copy(order="K"), volume.affine))
 

@@ -27,7 +27,8 @@ def read_marks(labels: LabelMap, guide: Volume, kind: LevelKind | None) -> tuple
     if marks is None or len(labels.layers) > 1:
         raise InputError(f"{labels.source} holds no vertebral level; number them in one layer so that {NUMBERING}.")
     notes = []
-    if kind is None and (kind := _detect(marks, guide, labels.source)) == "discs":
+    detected, kind = kind is None, kind or _detect(marks, guide, labels.source)
+    if detected and kind == "discs":
         notes.append(
             "The points of anatomy.levels were taken to be discs, each numbered for the vertebra below; "
             'if they mark the middles of vertebrae, set anatomy.levels_from = "vertebrae".'

@@ -58,7 +58,7 @@ def check_sizes(cord: Volume | None, csf: Volume | None) -> None:
     for name, area, (low, high) in (("cord", cord_mm2, CORD_MM2), ("csf", canal_mm2, (least, CANAL_MM2[1]))):
         if area is not None and not low <= area <= high:
             raise InputError(
-                f"anatomy.{name} is {area:.3g} mm2 in section, and {low:g} to {high:g} is possible; {UNITS}"
+                f"anatomy.{name} is {area:.1f} mm2 in section, and {low:g} to {high:g} is possible; {UNITS}"
             )
 
 
@@ -75,4 +75,6 @@ def looks_like_spine(cord: Volume | None, csf: Volume | None, bone: Volume | Non
         apart = np.linalg.norm(slice_centres(cord)[:, None] - centres, axis=-1).min(axis=1)
         return bool(np.quantile(apart, 0.25) < 10)
     # The vertebral bodies lie in front of a canal, and not in it.
-    return bone is not None and bone.sample(centres).mean() < 0.2 < bone.sample(centres + np.array([0, 20, 0])).mean()
+    if bone is None:
+        return False
+    return bool(bone.sample(centres).mean() < 0.2 < bone.sample(centres + np.array([0, 20, 0])).mean())

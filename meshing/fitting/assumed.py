@@ -30,9 +30,10 @@ class AssumedCord:
                 f"anatomy.assumed_cord and its ventral CSF do not fit in the canal, which is {width:.1f} mm wide "
                 f"and {depth:.1f} mm deep; state smaller dimensions."
             )
-        # Where the canal narrows, the cord keeps to its middle and does not pass through the dorsal wall.
+        # Where the canal narrows, the ventral CSF gives way before the cord passes through the dorsal wall.
         forward = np.maximum(ventral - self.ventral_csf_mm - self.ap_mm / 2, self.ap_mm / 2 + LEAST_CSF_MM - dorsal)
-        return line.origin + forward[:, None] * line.axes[:, 1]
+        # The centroid of a ring, which `line` follows, lies away from the cord that made its hole.
+        return line.origin + (right - left)[:, None] / 2 * line.axes[:, 0] + forward[:, None] * line.axes[:, 1]
 
     def radii(self, sections: int) -> Floats:
         return np.tile(ellipse_radii(self.width_mm, self.ap_mm), (sections, 1))

@@ -21,6 +21,8 @@ LEAST_LENGTH_MM = 10.0
 GREATEST_CANAL_RADIUS_MM = OUTER_RADIUS_MM - 4
 # A cord that is further outside its canal than this, along most of its length, was not drawn on the same scan.
 GREATEST_OVERLAP_MM = 1.5
+ROLL_PIXEL_MM = 2.0
+AGAINST_WALL_MM = 2 * LEAST_CSF_MM
 SAME_SCAN = "check that both masks come from the same scan and are not swapped."
 
 
@@ -56,6 +58,7 @@ def fit_anatomy(
     else:
         raise ValueError("A segmentation without CSF needs an AssumedCsf.")
     canal, nested = _nested(cord, canal, line.step)
+    nested += _wall_notes(line, canal[:, 0] - cord[:, 0])
     marks = segmentation.levels
     levels, relabelled = level_ranges(marks, segmentation.levels_from, line) if marks else ({}, [])
     return Anatomy(
@@ -78,7 +81,12 @@ def _fit_cord(cord: Volume, csf: Volume | None, notes: list[str]) -> tuple[Centr
     line, shortened = _within_csf(line, csf) if csf else (line, [])
     edge = outer_edge(cord)
     skew = outlines.fit_ellipses(outlines.in_sections(edge, line)).skew
-    line, unsure = rolled_to_cord(line, np.abs(skew), np.angle(skew) / 2)
+    unsure: list[str] = []
+    # A cord two or three voxels wide has the long axis of its voxels' corners.
+    if edge.pixel_mm < ROLL_PIXEL_MM:
+        line, unsure = rolled_to_cord(line, np.abs(skew), np.angle(skew) / 2)
+    else:
+        unsure = ["The voxels are too coarse to show how the cord is turned; its left-right axis is the scanner's."]
     notes += eased + shortened + unsure
     return line, *_radii(edge, line, "cord")
 
@@ -104,6 +112,16 @@ def _check_nesting(cord: Floats, canal: Floats, pixel_mm: float) -> None:
         raise InputError(f"anatomy.csf is no wider than anatomy.cord, which leaves no CSF; {SAME_SCAN}")
     if (outside := np.median((cord - canal).max(axis=1))) > max(GREATEST_OVERLAP_MM, pixel_mm):
         raise InputError(f"anatomy.csf leaves the cord sticking out by {outside:.1f} mm in most sections; {SAME_SCAN}")
+
+
+def _wall_notes(line: Centreline, dorsal_csf: Floats) -> list[str]:
+    z = line.origin[dorsal_csf < AGAINST_WALL_MM, 2]
+    if len(z) * line.step < LEAST_LENGTH_MM:
+        return []
+    return [
+        f"The cord lies against the dorsal wall over {len(z) * line.step:.0f} mm between z = {z.min():.0f} and "
+        f"{z.max():.0f} mm, where thresholds will be very low; check that the mask there is cord, not cauda equina."
+    ]
 
 
 def _bone_notes(bone: Volume | None, line: Centreline, canal: Floats) -> list[str]:

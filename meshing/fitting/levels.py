@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cordfield.data.level_marks import LevelKind, points_by_number
+from cordfield.data.arrays import Floats
+from cordfield.data.level_marks import POINT_MM, LevelKind, points_by_number
 from cordfield.data.levels import LEVEL_NAMES
 from cordfield.data.volume import Volume
 from cordfield.meshing.fitting.centreline import Centreline
@@ -31,6 +32,8 @@ def level_ranges(marks: Volume, kind: LevelKind, line: Centreline) -> tuple[dict
             levels[LEVEL_NAMES[number]] = shown
     if not levels:
         notes.append("No numbered level could be placed on the cord, so levels are unknown.")
+    if below := [name for name in levels if name in ("L3", "L4", "L5", "L6")]:
+        notes.append(f"The cord runs on to {below[-1]}, but cords end by L2; below that it is likely the cauda equina.")
     if np.any(np.diff([low for low, _ in levels.values()]) > 0):
         notes.append("The levels are not in order from head to foot; check anatomy.levels and the files' orientation.")
     return levels, notes
@@ -64,12 +67,7 @@ def _along_vertebrae(marks: Volume, line: Centreline) -> tuple[Ranges, list[str]
     """Each level spans its body and half of each disc. The arch is ignored, as it slopes to the level below."""
     groups = {number: line.locate(points).T for number, points in points_by_number(marks).items()}
     notes = _skipped(list(groups))
-    bodies = {}
-    for number, (x, y, s) in groups.items():
-        if np.ptp(y) < BODY_Y_MM[0] and np.ptp(s) < BODY_Y_MM[0]:  # a point at the vertebra's middle
-            bodies[number] = float(s.mean()), float(s.mean())
-        elif (body := s[(np.abs(x) < BODY_X_MM) & (y > BODY_Y_MM[0]) & (y < BODY_Y_MM[1])]).size:
-            bodies[number] = float(np.quantile(body, 0.01)), float(np.quantile(body, 0.99))
+    bodies = _bodies(groups)
     for number, (low, high) in list(bodies.items()):
         nearby = [
             top - bottom for other, (bottom, top) in bodies.items() if other != number and abs(other - number) < 3
@@ -84,9 +82,28 @@ def _along_vertebrae(marks: Volume, line: Centreline) -> tuple[Ranges, list[str]
     for number, (low, high) in bodies.items():
         below = (low - bodies[number + 1][1]) / 2 if number + 1 in bodies else None
         above = (bodies[number - 1][0] - high) / 2 if number - 1 in bodies else None
-        usual = below or above or HALF_DISC_MM
+        usual = max(below or above or HALF_DISC_MM, 0)
         ranges[number] = low - (below or usual), high + (above or usual)
     return ranges, notes
+
+
+def _bodies(groups: dict[int, Floats]) -> Ranges:
+    """The extent of each vertebral body, from its local x, y and s."""
+    bodies, facing = {}, {}
+    for number, (x, y, s) in groups.items():
+        if max(np.ptp(y), np.ptp(s)) <= POINT_MM:  # a point at the vertebra's middle
+            bodies[number] = float(s.mean()), float(s.mean())
+        elif (body := s[(np.abs(x) < BODY_X_MM) & (y > BODY_Y_MM[0]) & (y < BODY_Y_MM[1])]).size:
+            facing[number] = body
+    if facing:
+        # Patches of a body often carry a neighbour's number, so each 2 mm goes to the commonest one.
+        low, high = min(map(np.min, facing.values())), max(map(np.max, facing.values()))
+        bins = [((s - low) // 2).astype(np.intp) for s in facing.values()]
+        winners = np.argmax([np.bincount(rows, minlength=int((high - low) // 2) + 1) for rows in bins], axis=0)
+        for index, (number, s) in enumerate(facing.items()):
+            if (own := s[winners[bins[index]] == index]).size:
+                bodies[number] = float(np.quantile(own, 0.01)), float(np.quantile(own, 0.99))
+    return bodies
 
 
 def _painted(painted: Volume, line: Centreline) -> tuple[Ranges, list[str]]:
