@@ -6,15 +6,29 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cordfield.data.errors import ComputationError, InputError
     from cordfield.pipeline.case.loading import load_case
-    from cordfield.pipeline.results import ProgramResult, Results
+    from cordfield.pipeline.planning.planner import plan_case
+    from cordfield.pipeline.results import Plan, PlannedProgram, ProgramResult, Results
     from cordfield.pipeline.running import run_case
 
-__all__ = ["ComputationError", "InputError", "ProgramResult", "Results", "load_case", "run_case"]
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "Plan",
+    "PlannedProgram",
+    "ProgramResult",
+    "Results",
+    "load_case",
+    "plan_case",
+    "run_case",
+]
 
 # Loaded on first use, so that the command line starts without NumPy.
 _HOMES = {
     "ComputationError": "data.errors",
     "InputError": "data.errors",
+    "Plan": "pipeline.results",
+    "PlannedProgram": "pipeline.results",
+    "plan_case": "pipeline.planning.planner",
     "ProgramResult": "pipeline.results",
     "Results": "pipeline.results",
     "load_case": "pipeline.case.loading",

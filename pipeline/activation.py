@@ -8,6 +8,7 @@ from cordfield.fibers.thresholds import Thresholds, find_thresholds
 from cordfield.fibers.traces import record_traces
 from cordfield.fibers.waveforms import Waveform
 from cordfield.pipeline.case.schema import FiberTable, ProgramTable
+from cordfield.pipeline.charge import FLAGGED_DENSITY_UC_CM2, FLAGGED_K, contact_charge
 from cordfield.pipeline.contacts import format_contacts
 from cordfield.pipeline.metrics import FIBERS_PER_MM2, ThresholdMap, activated_region, threshold_map
 from cordfield.pipeline.model import Bundle, Model, deepened
@@ -55,6 +56,7 @@ def activate(model: Model, program: ProgramTable, *, step_scale: float = 1.0) ->
     s = float(anatomy.to_local(start)[0, 2]) if np.isfinite(pt_dc) else model.geometry.centre_s
     section = threshold_map(anatomy, s, columns.amplitude.reshape(-1, len(model.across)))
     region = activated_region(section, dt) if np.isfinite(dt) else None
+    charge = contact_charge(model.geometry, waveform, dt * drive.currents) if region else None
     result = ProgramResult(
         name=program.label,
         contacts=format_contacts(program.polarity),
@@ -71,6 +73,9 @@ def activate(model: Model, program: ProgramTable, *, step_scale: float = 1.0) ->
         left_fibers=FIBERS_PER_MM2 * region.left_mm2 if region else None,
         right_fibers=FIBERS_PER_MM2 * region.right_mm2 if region else None,
         impedance_ohm=drive.impedance_ohm,
+        charge_uc=float(charge.charge_uc) if charge else None,
+        charge_density_uc_cm2=float(charge.density_uc_cm2) if charge else None,
+        shannon_k=float(charge.shannon_k) if charge else None,
     )
     warnings = _warnings(result, drive)
     for kind, bundle, found in (("column", model.columns, columns), ("root", model.roots, roots)):
@@ -125,4 +130,9 @@ def _warnings(result: ProgramResult, drive: Drive) -> list[str]:
         warnings.append("the roots fire before the dorsal columns")
     if result.pt is not None and result.pt * drive.total_ma > _DEVICE_LIMIT_MA:
         warnings.append(f"perception needs {result.pt * drive.total_ma:.0f} mA, more than stimulators usually give")
+    if (result.shannon_k or 0) > FLAGGED_K or (result.charge_density_uc_cm2 or 0) > FLAGGED_DENSITY_UC_CM2:
+        warnings.append(
+            f"the charge at DT ({result.charge_density_uc_cm2:.0f} uC/cm2, Shannon k {result.shannon_k:.2f}) passes a "
+            f"commonly quoted limit ({FLAGGED_DENSITY_UC_CM2:g} uC/cm2, k {FLAGGED_K})"
+        )
     return warnings

@@ -43,17 +43,25 @@ def cell_areas(corners: Floats) -> Floats:
     return np.maximum(one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0], 0) / 2
 
 
-def excitability(thresholds: Floats) -> Floats:
-    """1 / threshold at the surface, by extrapolation, and at each layer. It is taken as linear between them."""
+def excitability(thresholds: Floats, depths: Floats | None = None) -> Floats:
+    """1 / threshold (..., layers + 1, across): at the surface, by extrapolation, and at each layer."""
+    first, second = layer_depths(0, 2) if depths is None else depths[:2]
     inverse = 1 / thresholds
-    return np.concatenate([np.maximum(1.5 * inverse[:1] - 0.5 * inverse[1:2], 0), inverse])
+    top, below = inverse[..., :1, :], inverse[..., 1:2, :]
+    return np.concatenate([np.maximum(top + (top - below) * float(first / (second - first)), 0), inverse], axis=-2)
+
+
+def fired_fraction(margin: Floats) -> Floats:
+    """The share of each step in depth over which a margin (..., knots, across), linear between knots, is positive."""
+    upper, lower = margin[..., :-1, :], margin[..., 1:, :]
+    return (np.maximum(upper, 0) + np.maximum(lower, 0)) / np.maximum(np.abs(upper) + np.abs(lower), 1e-30)
 
 
 def activated_region(threshold_map: ThresholdMap, amplitude: float) -> Region:
     """The part of the section whose fibers fire at an amplitude."""
     margin = excitability(threshold_map.thresholds) - 1 / amplitude
     upper, lower = margin[:-1], margin[1:]
-    fraction = (np.maximum(upper, 0) + np.maximum(lower, 0)) / np.maximum(np.abs(upper) + np.abs(lower), 1e-300)
+    fraction = fired_fraction(margin)
     strips = np.sum(fraction * cell_areas(threshold_map.corners), axis=0)
     left = np.clip(len(strips) / 2 - np.arange(len(strips)), 0, 1)
 

@@ -120,7 +120,9 @@ def lay_fibers(table: FiberTable, geometry: Geometry, field: LeadField) -> Model
 
     count = round((length + 2 * _ROOT_MARGIN_MM) / SPACING_MM)
     root_s = geometry.centre_s + SPACING_MM * (np.arange(count) - (count - 1) / 2)
-    positions = root_axon.sample_positions(table.root_nodes)
+    # A cut end beside a cathode would fire first, so by default even the highest root runs on past the contacts.
+    nodes = table.root_nodes or round((length + 2 * _ROOT_MARGIN_MM + 5) / root_axon.internode_mm)
+    positions = root_axon.sample_positions(nodes)
     points = np.concatenate([root_paths(geometry.anatomy, side, root_s, positions) for side in (-1, 1)])
     roots = Bundle(root_axon, positions, points, sample_along(geometry, sampler, points))
     return Model(table, geometry, field, sampler, across, columns, root_s, roots)

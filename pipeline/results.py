@@ -1,4 +1,4 @@
-"""What a run returns, which is also what results.json holds."""
+"""What runs and plans return, which is also what results.json and plan.json hold."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +26,23 @@ class ProgramResult:
     left_fibers: float | None
     right_fibers: float | None
     impedance_ohm: float
+    charge_uc: float | None
+    charge_density_uc_cm2: float | None
+    shannon_k: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannedProgram(ProgramResult):
+    """A program with its score. `ranges` and `scenarios` are there when robustness was asked for."""
+
+    score: float
+    coverage: float
+    spill: float
+    avoided: float
+    root_margin: float
+    energy_uj: float
+    ranges: dict[str, tuple[float, float]] | None = None
+    scenarios: list[dict[str, Any]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,3 +57,26 @@ class Results:
     provenance: dict[str, Any]
     convergence: dict[str, Any] | None = None
     strength_duration: list[dict[str, Any]] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The best programs for a target, best first."""
+
+    name: str
+    target: str
+    avoid: str | None
+    ranked_by: str
+    screened: int
+    ranked: tuple[PlannedProgram, ...]
+    baselines: tuple[PlannedProgram, ...]
+    front: tuple[PlannedProgram, ...]
+    placements: tuple[dict[str, Any], ...]
+    warnings: tuple[str, ...]
+    timings_s: dict[str, float]
+    provenance: dict[str, Any]
+
+
+def left_share(left_fibers: float | None, right_fibers: float | None) -> float | None:
+    left, right = left_fibers or 0, right_fibers or 0
+    return left / (left + right) if left + right else None

@@ -24,7 +24,10 @@ def _beside_case(value: Any, info: ValidationInfo) -> Any:
         return value
     if "\0" in str(value) or not str(value).strip():
         raise ValueError("is not a file name; give one")
-    return (info.context or {}).get("folder", Path()) / os.path.expanduser(str(value).translate(_FORWARD).strip())  # noqa: PTH111
+    folder = (info.context or {}).get("folder", Path())
+    if os.path.exists(folder / value):  # noqa: PTH110, as Path.exists raises on a name that is too long
+        return folder / value
+    return folder / os.path.expanduser(str(value).translate(_FORWARD).strip())  # noqa: PTH111
 
 
 def _cased(change: Callable[[str], str]) -> BeforeValidator:

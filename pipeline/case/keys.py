@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from cordfield.data.errors import InputError
+from cordfield.pipeline.case.loading import load_case
+from cordfield.pipeline.case.schema import Case
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -43,3 +45,13 @@ def assigned(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
     if not key_parts(key):
         raise InputError(f'"{key}" is not a key; give one.')
     return put(table, key_parts(key))
+
+
+def changed(case: Case, keys: Mapping[str, Any]) -> Case:
+    """The case with other values, validated again."""
+    table = case.model_dump(exclude_unset=True)
+    for key, value in keys.items():
+        table = assigned(table, key, value)
+    result = load_case(table)
+    result._repairs = case.repairs
+    return result

@@ -8,6 +8,7 @@ from cordfield.data.tissues import Tissues
 from cordfield.pipeline.case.anatomy import AnatomyTable
 from cordfield.pipeline.case.fields import LOWER, Count, File, Number, Table
 from cordfield.pipeline.case.leads import LeadModelTable, LeadTable
+from cordfield.pipeline.case.plan import PlanTable
 from cordfield.pipeline.case.stimulus import Stimulus
 from cordfield.pipeline.contacts import CASE, parse_contacts
 from cordfield.solvers.circuit import Polarity
@@ -69,7 +70,7 @@ class FiberTable(Table):
     root_model: Annotated[str, LOWER] | None = None
     column_diameter_um: Number = 12.8
     root_diameter_um: Number = 15.0
-    root_nodes: Count = Field(21, ge=5, le=201)
+    root_nodes: Count | None = Field(None, ge=5, le=201)
     across: Count = Field(100, ge=4, le=1000)
     layers: Count = Field(20, ge=2, le=40)
     gate_shift_mv: Number = 9.0
@@ -107,6 +108,7 @@ class Case(Table):
     leads: tuple[LeadTable, ...] = Field(min_length=1, max_length=8)
     programs: tuple[ProgramTable, ...] = Field((), max_length=500)
     fibers: FiberTable = Field(default_factory=lambda: FiberTable.model_validate({}))
+    plan: PlanTable = Field(default_factory=lambda: PlanTable.model_validate({}))
     mesh: MeshTable = Field(default_factory=lambda: MeshTable.model_validate({}))
 
     _repairs: tuple[str, ...] = PrivateAttr(())
@@ -118,7 +120,7 @@ class Case(Table):
 
     @property
     def uses_case_electrode(self) -> bool:
-        return any(CASE in {**p.polarity.anodes, **p.polarity.cathodes} for p in self.programs)
+        return self.plan.monopolar or any(CASE in {**p.polarity.anodes, **p.polarity.cathodes} for p in self.programs)
 
     @field_validator("format_version")
     @classmethod

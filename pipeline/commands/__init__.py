@@ -12,6 +12,7 @@ _COMMANDS = {
     "init": "look at a patient's files and write a first case for them",
     "check": "validate a case in seconds, and draw the fit and the leads over the scan",
     "run": "compute thresholds and the activating area for a case's programs",
+    "plan": "search the programs and lead positions for a target",
     "fiber": "find one fiber's threshold under a point source",
     "study": "recompute a published model, beside the published values",
 }

@@ -11,7 +11,7 @@ from cordfield.pipeline.case.loading import load_case
 from cordfield.pipeline.case.schema import MeshTable
 from cordfield.pipeline.model import lay_fibers
 from cordfield.pipeline.progress import Progress
-from cordfield.pipeline.results import ProgramResult
+from cordfield.pipeline.results import ProgramResult, left_share
 from cordfield.pipeline.running import build_model, prepare
 from cordfield.pipeline.studies.study import Comparison, Study
 
@@ -153,5 +153,4 @@ def _percent(before: float | None, after: float | None) -> float | None:
 
 
 def _left_share(result: ProgramResult) -> float | None:
-    left, right = result.left_fibers or 0, result.right_fibers or 0
-    return left / (left + right) if left + right else None
+    return left_share(result.left_fibers, result.right_fibers)

@@ -38,7 +38,7 @@ def test_no_threshold_moves_with_a_quarter_step(simulate, model):
 
 
 def test_the_default_roots_are_long_enough(simulate):
-    short, default, long = (simulate(nodes)[0].result.pt_dr for nodes in ({"root_nodes": 5}, {}, {"root_nodes": 41}))
+    short, default, long = (simulate(nodes)[0].result.pt_dr for nodes in ({"root_nodes": 5}, {}, {"root_nodes": 121}))
     assert default == pytest.approx(long, rel=0.005)
     assert short > 1.3 * default
 

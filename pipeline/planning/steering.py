@@ -1,0 +1,56 @@
+"""Current fractions for stimulators with independent sources, by a pattern search on the device's own steps."""
+
+import numpy as np
+
+from cordfield.data.arrays import Floats, Ints
+from cordfield.pipeline.planning.estimates import Screen, cable_estimate, linear_estimate
+from cordfield.pipeline.planning.scoring import overload
+
+_TRIED_MOVES, _MOST_ROUNDS = 6, 25
+
+
+def steer(screen: Screen, start: Floats, usable: list[int]) -> Floats:
+    """A local optimum near a program. The linear estimate proposes moves and the nonlinear cable judges them."""
+    settings = screen.goal.settings
+    total = round(100 / settings.steering_step_percent)
+
+    def merit(measures: np.ndarray) -> Floats:
+        return measures["score"] - 1000 * np.maximum(overload(settings, measures) - 0.99, 0)
+
+    def currents(steps: Ints) -> Floats:
+        return (steps / total).astype(np.float32)
+
+    steps = _rounded(np.maximum(start, 0), total) - _rounded(np.maximum(-start, 0), total)
+    best = merit(cable_estimate(screen, currents(steps[None])))[0]
+    for _ in range(_MOST_ROUNDS):
+        moves = _moves(steps, usable, total, settings.max_contacts)
+        if not len(moves):
+            break
+        moves = moves[np.argsort(-merit(linear_estimate(screen, currents(moves))), kind="stable")[:_TRIED_MOVES]]
+        merits = merit(cable_estimate(screen, currents(moves)))
+        if merits.max() <= best + 0.01:
+            break
+        steps, best = moves[merits.argmax()], merits.max()
+    return currents(steps)
+
+
+def _rounded(shares: Floats, total: int) -> Ints:
+    """Whole steps that add up to `total`, by the largest remainders."""
+    exact = total * shares / shares.sum()
+    steps = np.floor(exact).astype(int)
+    steps[np.argsort(steps - exact, kind="stable")[: total - steps.sum()]] += 1
+    return steps
+
+
+def _moves(steps: Ints, usable: list[int], total: int, most_active: int) -> Ints:
+    """Every transfer of current from an active contact to one that is off or has the same sign."""
+    moves = []
+    for giver in np.flatnonzero(steps).tolist():
+        sign, held = np.sign(steps[giver]), abs(steps[giver])
+        amounts = {min(max(round(total * share), 1), held) for share in (0, 0.05, 0.1, 0.2, 0.4, 1)}
+        for taker in (k for k in usable if k != giver and steps[k] * sign >= 0):
+            for amount in sorted(amounts):
+                moved = steps.copy()
+                moved[[giver, taker]] += sign * amount * np.array([-1, 1])
+                moves.append(moved)
+    return np.array([moved for moved in moves if np.count_nonzero(moved) <= most_active])
