@@ -51,6 +51,7 @@ class Table:
 
 def column_name(text: str) -> str:
     """`Cord width (mm)` and `cord_width_mm` are the same column."""
+    text = re.sub(r"\[(\d+)\]", r".\1", text)  # an index, as in leads[0].level
     return re.sub(r"[^a-z0-9.]+", "_", text.lower().replace("µ", "u").replace("μ", "u")).strip("_")
 
 

@@ -1,5 +1,6 @@
 """Run a function in a child process, so that a crash or a hang in native code becomes an error."""
 
+import os
 import pickle
 import subprocess
 import sys
@@ -16,7 +17,13 @@ def run_in_child[Result](function: Callable[..., Result], arguments: tuple[Any, 
     """
     command = [sys.executable, "-P", "-m", __name__]
     try:
-        done = subprocess.run(command, input=pickle.dumps((function, arguments)), capture_output=True, timeout=limit_s)
+        done = subprocess.run(
+            command,
+            input=pickle.dumps((function, arguments)),
+            capture_output=True,
+            timeout=limit_s,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
     except subprocess.TimeoutExpired:
         raise ComputationError(f"no result after {limit_s:.0f} s") from None
     if done.returncode != 0:
@@ -26,8 +33,6 @@ def run_in_child[Result](function: Callable[..., Result], arguments: tuple[Any, 
 
 
 def _serve() -> None:
-    import os
-
     # Native libraries print to standard output, which must carry the result alone.
     with os.fdopen(os.dup(1), "wb") as result:
         os.dup2(2, 1)

@@ -5,18 +5,20 @@ An entry is written whole or not at all, and carries checksums. One that is dama
 
 import contextlib
 import dataclasses
+import fcntl
 import hashlib
 import json
 import os
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from cordfield.data.volume import Volume
 from cordfield.meshing.anatomy import Anatomy
@@ -51,19 +53,38 @@ def cached[Value](folder: Path | None, stage: str, key: Callable[[], str], compu
         path = None
     if path is None:
         return compute()
+    if (value := _load(path)) is None:
+        with _claimed(path):
+            if (value := _load(path)) is None:
+                value = compute()
+                with contextlib.suppress(OSError):
+                    if path.name == f"{stage}-{key()}.npz":  # no input changed while it was being read
+                        _store(path, value)
+    return value
+
+
+def _load(path: Path) -> Any:
     # Damage shows as any of a dozen exceptions from zipfile, NumPy and json.
     with contextlib.suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
         layout = json.loads(stored["layout"].item())
         if layout["name"] == path.name:
             value = _decode(layout["value"], stored)
             with contextlib.suppress(OSError):
-                path.touch()
+                os.utime(path)
             return value
-    value = compute()
-    with contextlib.suppress(OSError):
-        if path.name == f"{stage}-{key()}.npz":  # no input changed while it was being read
-            _store(path, value)
-    return value
+    return None
+
+
+@contextlib.contextmanager
+def _claimed(path: Path) -> Iterator[None]:
+    """Workers that need the same entry wait for the first to compute it. Without locks they only repeat work."""
+    lock = path.with_suffix(".lock")
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context(lock.open("w")), fcntl.LOCK_EX)
+            stack.callback(lock.unlink, missing_ok=True)
+        yield
 
 
 def _store(path: Path, value: Any) -> None:
@@ -86,9 +107,9 @@ def _store(path: Path, value: Any) -> None:
 @cache
 def _code() -> str:
     digest = hashlib.sha256()
-    for layer in ("data", "meshing", "solvers", "pipeline"):
-        for path in sorted(Path(import_module(f"cordfield.{layer}").__path__[0]).rglob("*.py")):
-            if layer != "pipeline" or path.stem in ("anatomy", "model", "cache"):
+    for layer in ("data", "meshing", "solvers", "fibers", "pipeline"):
+        for path in sorted(Path(import_module(f"cordfield.{layer}").__path__[0]).rglob("*")):
+            if path.suffix in (".py", ".so", ".toml"):
                 digest.update(path.read_bytes())
     return digest.hexdigest()
 
@@ -101,6 +122,8 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         if value.name.lower().removesuffix(".gz").endswith((".hdr", ".img", ".nhdr")):
             raise OSError("the voxels are in another file, whose changes would go unseen")
         return {"file": file_hash(value)}
+    if isinstance(value, BaseModel):
+        return _encode(value.model_dump(exclude_unset=True), arrays)
     if dataclasses.is_dataclass(value):
         return {
             "class": type(value).__name__,

@@ -41,8 +41,7 @@ def run_case(
     clock = Progress(progress, cache_folder(None if output is None else Path(output)))
     source, case = case, load_case(case)
     with naming(source):
-        if not case.programs:
-            raise InputError('there is no program to run; add a [[programs]] table with contacts = "5+ 6- 7+".')
+        require_programs(case)
         geometry = prepare(case, clock)
     if output is not None:
         check_writable(Path(output))
@@ -68,6 +67,11 @@ def run_case(
     if output is not None:
         write_run(Path(output), results, model, activations, clock, traces=traces, tables_only=tables_only)
     return results
+
+
+def require_programs(case: Case) -> None:
+    if not case.programs:
+        raise InputError('there is no program to run; add a [[programs]] table with contacts = "5+ 6- 7+".')
 
 
 def prepare(case: Case, progress: Progress) -> Geometry:

@@ -5,8 +5,10 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import BaseModel
+
 from cordfield.data.errors import InputError
-from cordfield.pipeline.case.loading import load_case
+from cordfield.pipeline.case.loading import did_you_mean, load_case
 from cordfield.pipeline.case.schema import Case
 
 
@@ -55,3 +57,23 @@ def changed(case: Case, keys: Mapping[str, Any]) -> Case:
     result = load_case(table)
     result._repairs = case.repairs
     return result
+
+
+def numeric_value(case: Case, key: str) -> float | None:
+    """The value of a key that takes a number, or None if it is unset. Of a whole list, the first entry's."""
+    assigned(case.model_dump(), key, None)  # refuses an index that does not exist
+    node: Any = case
+    kind = ""
+    for part in key_parts(key):
+        if isinstance(node, tuple) and node:
+            node = node[part if isinstance(part, int) else 0]
+        if isinstance(part, str):
+            fields = type(node).model_fields if isinstance(node, BaseModel) else {}
+            if part not in fields:
+                raise InputError(
+                    f"{key} is not a key of this case; {did_you_mean(part, fields or ['anatomy.dura_mm'])}"
+                )
+            node, kind = getattr(node, part), str(fields[part].annotation)
+    if isinstance(node, bool) or not isinstance(node, int | float | None) or not re.search(r"\b(float|int)\b", kind):
+        raise InputError(f"{key} does not take a number; vary a key that does, or use a batch.")
+    return node

@@ -13,6 +13,9 @@ _COMMANDS = {
     "check": "validate a case in seconds, and draw the fit and the leads over the scan",
     "run": "compute thresholds and the activating area for a case's programs",
     "plan": "search the programs and lead positions for a target",
+    "sweep": "vary keys of a case, for sensitivity and uncertainty",
+    "calibrate": "fit a case to measured impedances and thresholds",
+    "batch": "run a cohort of cases into one table",
     "fiber": "find one fiber's threshold under a point source",
     "study": "recompute a published model, beside the published values",
 }

@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument("--" + key.replace("_", "-"), metavar="LIST" if key in _LISTS else "VALUE", help=meaning)
     for key, meaning in _SWITCHES.items():
         parser.add_argument("--" + key.replace("_", "-"), action="store_true", default=None, help=meaning)
+    terminal.add_cluster(parser)
 
 
 def main(options: argparse.Namespace) -> int:
@@ -53,7 +54,8 @@ def main(options: argparse.Namespace) -> int:
 
     given = {key: value for key in (*_VALUES, *_LISTS, *_SWITCHES) if (value := getattr(options, key)) is not None}
     settings = {key: value.replace(",", " ").split() if key in _LISTS else value for key, value in given.items()}
-    plan = plan_case(options.case, options.output, progress=progress, **settings)
+    cluster = {"workers": options.workers, "scheduler": options.scheduler}
+    plan = plan_case(options.case, options.output, progress=progress, **cluster, **settings)
     _print(plan)
     terminal.print_closing(plan.warnings, options.output)
     return 0

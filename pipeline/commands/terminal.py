@@ -4,9 +4,11 @@ import argparse
 import io
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+from cordfield.pipeline.progress import Progress
 from cordfield.pipeline.results import NOTICE, ProgramResult
 
 
@@ -21,6 +23,21 @@ def progress_printer() -> Callable[[str], None]:
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot spell must not cost the table
     start = time.perf_counter()
     return lambda message: print(f"[{time.perf_counter() - start:5.1f} s] {message}", file=sys.stderr, flush=True)
+
+
+def add_cluster(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="local worker processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+
+
+@contextmanager
+def study_progress(options: argparse.Namespace) -> Iterator[Progress]:
+    """For a command with an output folder and the cluster's options."""
+    from cordfield.pipeline.cache import cache_folder
+    from cordfield.pipeline.tasks import on_cluster
+
+    with on_cluster(options.workers, options.scheduler) as client:
+        yield Progress(progress_printer(), cache_folder(options.output), client)
 
 
 def figure(value: float | None, style: str = ".3g", unit: str = "") -> str:

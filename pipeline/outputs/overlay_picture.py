@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cordfield.pipeline.outputs.overlay import LONG_ASPECT, MASKS
-from cordfield.pipeline.outputs.picture import CORD, CSF, DURA, INK
+from cordfield.pipeline.outputs.style import CORD, CSF, DURA, INK
 
 type Data = Mapping[str, np.ndarray]
 

@@ -15,9 +15,9 @@ from matplotlib.patches import Circle, Patch
 from cordfield.pipeline.activation import Activation
 from cordfield.pipeline.geometry import Geometry
 from cordfield.pipeline.metrics import excitability
+from cordfield.pipeline.outputs.style import ACTIVE, CORD, CSF, DURA, INK
 from cordfield.pipeline.results import NOTICE
 
-INK, DURA, CSF, CORD, ACTIVE = "#22272e", "#8d99a6", "#dcebf5", "#f3eee4", "#d55e00"
 _MOST_PANELS = 12
 
 

@@ -21,9 +21,9 @@ class Confirmed:
     @property
     def program(self) -> PlannedProgram:
         names = ("score", "coverage", "spill", "avoided", "root_margin", "energy_uj")
-        return PlannedProgram(
-            **asdict(self.activation.result) | {name: float(self.measures[name][0]) for name in names}
-        )
+        fields = asdict(self.activation.result)
+        fields.update({name: float(self.measures[name][0]) for name in names})
+        return PlannedProgram(**fields)
 
 
 def confirm(model: Model, goal: Goal, contacts: str) -> tuple[Confirmed, Model]:

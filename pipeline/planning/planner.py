@@ -18,7 +18,7 @@ from cordfield.pipeline.progress import Progress
 from cordfield.pipeline.provenance import provenance
 from cordfield.pipeline.results import Plan, PlannedProgram, left_share
 from cordfield.pipeline.running import build_model, prepare
-from cordfield.pipeline.tasks import Task, run_tasks
+from cordfield.pipeline.tasks import Task, on_cluster, run_tasks
 
 _POOR_COVERAGE, _POOR_SPILL, _POOR_AVOIDED = 0.5, 0.5, 0.25
 
@@ -28,13 +28,22 @@ def plan_case(
     output: str | PathLike[str] | None = None,
     *,
     progress: Callable[[str], None] | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
     **settings: Any,
 ) -> Plan:
-    """Search a case's programs. `settings` are keys of [plan], such as target="left", and override the case's."""
+    """Search a case's programs. `settings` are keys of [plan], such as target="left", and override the case's.
+
+    Scenarios and placements run on `workers` local processes (None is one for each core), or on a Dask `scheduler`.
+    """
     folder = None if output is None else Path(output)
-    clock = Progress(progress, cache_folder(folder))
-    source, case = case, load_case(case)
-    case = changed(case, {"programs": [], **{f"plan.{key}": value for key, value in settings.items()}})
+    keys = {f"plan.{key}": value for key, value in settings.items()}
+    with on_cluster(workers, scheduler) as client:
+        clock = Progress(progress, cache_folder(folder), client)
+        return _plan(case, changed(load_case(case), {"programs": [], **keys}), folder, clock)
+
+
+def _plan(source: CaseSource, case: Case, folder: Path | None, clock: Progress) -> Plan:
     top = case.plan.top
     if case.plan.worst_case:  # the most robust program need not be among the very best
         case = changed(case, {"plan.top": min(2 * top, 50)})
@@ -97,8 +106,7 @@ def _with_ranges(
 ) -> list[PlannedProgram]:
     contacts = [program.contacts for program in ranked]
     tasks = [
-        Task(name, variants.programs_in_scenario, (case, keys, contacts, clock.cache))
-        for name, keys in variants.scenarios(case)
+        Task(name, variants.programs_in_scenario, (case, keys, contacts)) for name, keys in variants.scenarios(case)
     ]
     outcomes = run_tasks(tasks, clock)
     warnings += [f'The scenario "{o.name}" was left out of the ranges: {o.error}' for o in outcomes if o.error]
@@ -124,8 +132,7 @@ def _compare_placements(case: Case, places: list[Any], clock: Progress) -> tuple
         return ()
     names = [", ".join(f"{key} = {value}" for key, value in place.items()) for place, _ in places]
     tasks = [
-        Task(name, variants.best_for_placement, (case, keys, clock.cache))
-        for name, (_, keys) in zip(names, places, strict=True)
+        Task(name, variants.best_for_placement, (case, keys)) for name, (_, keys) in zip(names, places, strict=True)
     ]
     with clock.stage("placements", f"Comparing {len(tasks)} placements"):
         outcomes = run_tasks(tasks, clock)

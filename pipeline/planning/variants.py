@@ -48,7 +48,7 @@ def placements(case: Case) -> list[tuple[dict[str, Any], dict[str, Any]]]:
     return found
 
 
-def best_for_placement(case: Case, keys: dict[str, Any], cache: Path | None) -> dict[str, Any]:
+def best_for_placement(case: Case, keys: dict[str, Any], *, cache: Path | None) -> dict[str, Any]:
     case, progress = changed(case, keys | {"plan.top": 1}), Progress(cache=cache)
     geometry = prepare(case, progress)
     usable_contacts(case.plan, geometry)
@@ -72,7 +72,7 @@ def scenarios(case: Case) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def programs_in_scenario(
-    case: Case, keys: dict[str, Any], contacts: list[str], cache: Path | None
+    case: Case, keys: dict[str, Any], contacts: list[str], *, cache: Path | None
 ) -> list[dict[str, Any]]:
     """The programs again, each at its new DT, as when the patient readjusts the amplitude."""
     case, progress = changed(case, keys), Progress(cache=cache)

@@ -69,8 +69,8 @@ def test_a_killed_run_resumes_and_two_runs_share_a_folder(first, copy, tmp_path)
     assert not (tmp_path / "out" / "results.json").exists()
 
     both = [subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) for _ in range(2)]
-    for process in both:
-        assert "Meshing" not in process.communicate()[1]
-        assert process.returncode == 0
+    messages = "".join(process.communicate()[1] for process in both)
+    assert (messages.count("Meshing"), messages.count("Solving")) == (0, 1)
+    assert [process.returncode for process in both] == [0, 0]
     [program] = json.loads((tmp_path / "out" / "results.json").read_text())["programs"]
     assert (program["pt_dc"], program["area_mm2"]) == (first[1][0].pt_dc, first[1][0].area_mm2)

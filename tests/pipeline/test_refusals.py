@@ -47,7 +47,7 @@ def test_refused(tmp_path, capsys, changes, words):
     message = capsys.readouterr().err
     assert "Meshing" not in message
     assert [word for word in ["case.toml", *words] if word not in message] == []
-    assert not (tmp_path / "out").exists()
+    assert not list(tmp_path.glob("out/[!.]*"))
 
 
 def test_a_missing_or_broken_case_file(tmp_path, capsys):
