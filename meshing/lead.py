@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cordfield.data.arrays import Floats
 from cordfield.data.leads import LeadModel
+from cordfield.meshing.anatomy import Anatomy
 
 LEAST_GAP_MM = 0.05  # of fat between a lead and the dura or another lead, so that cells fit between them
 
@@ -51,6 +52,21 @@ class PlacedLead:
         """The anatomy's arc length at the caudal and the rostral end of the contacts."""
         rostral, caudal = np.interp(self.model.span_mm, self.along, self.s)
         return float(caudal), float(rostral)
+
+    def section(self, anatomy: Anatomy, s: float) -> list[Floats]:
+        """The body's outline (42, 2) in the anatomy's section at `s`, or nothing if the lead does not reach it."""
+        if not self.s.min() <= s <= self.s.max():
+            return []
+        along, half = np.interp(-s, -self.s, self.along), self.model.diameter_mm / 2
+        if self.model.width_mm:
+            across = np.linspace(self.across[0], self.across[-1], 21)
+            return [
+                anatomy.to_local(np.concatenate([self.at(along, across, half), self.at(along, across[::-1], -half)]))[
+                    :, :2
+                ]
+            ]
+        angle = np.linspace(0, 2 * np.pi, 42)
+        return [anatomy.to_local(self.at([along]))[:, :2] + half * np.column_stack([np.sin(angle), np.cos(angle)])]
 
     @property
     def active_core(self) -> Floats:

@@ -104,7 +104,9 @@ def _spike_warnings(
     # A root really does end in the dorsal horn, so that end matters only when the root fires in the usable range.
     at_horn = kind == "root" and found.start_node[first] <= 2
     if at_horn and found.at_end[first] and found.amplitude[first] <= dt:
-        warnings.append("the first root's spike starts at its end in the dorsal horn, so PT_DR may be too low")
+        warnings.append(
+            "the first root's spike starts at its end in the dorsal horn, so the roots' threshold may be too low"
+        )
     elif (found.at_end[first] and not at_horn) or (kind == "column" and (found.at_end & counted).any()):
         warnings.append(f"a {kind} fiber's spike starts at a cut end, which fires too easily")
     blocked = (found.blocked & counted).any()

@@ -71,6 +71,7 @@ class Plan:
     ranked: tuple[PlannedProgram, ...]
     baselines: tuple[PlannedProgram, ...]
     front: tuple[PlannedProgram, ...]
+    dermatomes: tuple[dict[str, Any], ...]  # the best program's coverage of each, on the schematic map
     placements: tuple[dict[str, Any], ...]
     warnings: tuple[str, ...]
     timings_s: dict[str, float]

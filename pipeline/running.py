@@ -65,7 +65,7 @@ def run_case(
         strength_duration=strength_duration_curves(model, activations) if strength_duration else None,
     )
     if output is not None:
-        write_run(Path(output), results, model, activations, clock, traces=traces, tables_only=tables_only)
+        write_run(Path(output), case, results, model, activations, clock, traces=traces, tables_only=tables_only)
     return results
 
 

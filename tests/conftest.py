@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -15,3 +17,14 @@ def real_data():
     if not folder:
         pytest.skip("CORDFIELD_REAL_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The output folder of `cordfield demo`, run as a user would."""
+    folder = tmp_path_factory.mktemp("demo")
+    command = [Path(sys.executable).with_name("cordfield"), "demo", "-o", folder]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "synthetic" in done.stderr
+    assert "guarded cathode" in done.stdout
+    return folder

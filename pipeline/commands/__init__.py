@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from cordfield.data.errors import ComputationError, InputError
+from cordfield.pipeline.commands import terminal
 
 _COMMANDS = {
     "demo": "run the whole job on a synthetic patient",
@@ -16,6 +17,7 @@ _COMMANDS = {
     "sweep": "vary keys of a case, for sensitivity and uncertainty",
     "calibrate": "fit a case to measured impedances and thresholds",
     "batch": "run a cohort of cases into one table",
+    "report": "write the report again from saved results",
     "fiber": "find one fiber's threshold under a point source",
     "study": "recompute a published model, beside the published values",
 }
@@ -44,7 +46,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command.set_defaults(main=module.main)
     options = parser.parse_args(arguments)
     try:
-        return options.main(options)
+        status = options.main(options)
+        if getattr(options, "pdf", False) and hasattr(options, "output"):
+            terminal.write_report(options.output, pdf=True)
+        return status
     except InputError as error:
         return _fail(str(error), 2)
     except (ComputationError, OSError) as error:

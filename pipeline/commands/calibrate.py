@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fit", default="gap", metavar="LIST", help="any of gap (the default), dorsal_csf and interface"
     )
-    terminal.add_output(parser, "calibration")
+    terminal.add_output(parser, "calibration", report=False)
     terminal.add_cluster(parser)
 
 

@@ -15,7 +15,7 @@ _MOST_ROWS = 12  # where there are no levels
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", type=Path, metavar="CASE", help="a TOML case file")
-    terminal.add_output(parser, "results")
+    terminal.add_output(parser, "results", report=False)
 
 
 def main(options: argparse.Namespace) -> int:

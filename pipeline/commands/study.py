@@ -43,11 +43,12 @@ def main(options: argparse.Namespace) -> int:
         "citation": study.citation,
         "comparisons": [asdict(comparison) for comparison in study.comparisons],
         "explanations": study.explanations,
+        "plots": [asdict(plot) for plot in study.plots],
         "parameters": by_content(parameters.model_dump()),
         "timings_s": progress.timings_s,
         "versions": versions(),
     }
-    with publishing(options.output) as staging:
+    with publishing(options.output, report=True) as staging:
         for name, rows in study.tables.items():
             write_csv(staging / f"{name}.csv", rows)
         write_json(staging / "summary.json", summary)
@@ -57,7 +58,7 @@ def main(options: argparse.Namespace) -> int:
         [
             c.quantity + (f" [{notes.index(c.note) + 1}]" if c.note else ""),
             c.unit,
-            *(terminal.figure(value, ".4g") for value in (c.published, c.computed)),
+            *(terminal.figure(value, f".{max(c.digits, 4)}g") for value in (c.published, c.computed)),
         ]
         for c in study.comparisons
     ]

@@ -12,7 +12,9 @@ from cordfield.pipeline.progress import Progress
 from cordfield.pipeline.results import NOTICE, ProgramResult
 
 
-def add_output(parser: argparse.ArgumentParser, default: str) -> None:
+def add_output(parser: argparse.ArgumentParser, default: str, *, report: bool = True) -> None:
+    if report:
+        add_pdf(parser)
     parser.add_argument(
         "-o", "--output", type=Path, default=Path(default), metavar="DIR", help=f"where to write (default: {default})"
     )
@@ -23,6 +25,18 @@ def progress_printer() -> Callable[[str], None]:
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot spell must not cost the table
     start = time.perf_counter()
     return lambda message: print(f"[{time.perf_counter() - start:5.1f} s] {message}", file=sys.stderr, flush=True)
+
+
+def add_pdf(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--pdf", action="store_true", help="also write the report as report.pdf")
+
+
+def write_report(folder: Path, *, pdf: bool) -> None:
+    from cordfield.pipeline.outputs.files import publishing
+    from cordfield.pipeline.report import page
+
+    with publishing(folder) as staging:
+        page.write_report(staging, folder, pdf=pdf)
 
 
 def add_cluster(parser: argparse.ArgumentParser) -> None:

@@ -27,15 +27,20 @@ def check_writable(folder: Path) -> None:
 
 
 @contextmanager
-def publishing(folder: Path, optional: Iterable[str] = ()) -> Iterator[Path]:
+def publishing(folder: Path, optional: Iterable[str] = (), *, report: bool = False) -> Iterator[Path]:
     """A staging folder whose files replace their namesakes in `folder`, but only once all are written.
 
     `optional` names files that an earlier run may have left, and that must not outlive its results.
+    `report` adds the report of the staged results.
     """
     check_writable(folder)
     with _locked(folder), tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as staging:
         yield Path(staging)
-        for name in optional:
+        if report:
+            from cordfield.pipeline.report.page import write_report
+
+            write_report(Path(staging), folder)
+        for name in (*optional, *["report.pdf"] * report):
             (folder / name).unlink(missing_ok=True)
         # JSON goes last: a reader that finds it finds the rest.
         for file in sorted(Path(staging).iterdir(), key=lambda file: file.suffix == ".json"):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Patch
+from matplotlib.patches import Patch
 
 from cordfield.pipeline.activation import Activation
 from cordfield.pipeline.geometry import Geometry
@@ -46,14 +46,8 @@ def draw_section(axes: Axes, geometry: Geometry, activation: Activation) -> None
     axes.fill(*anatomy.outline("cord", section.s).T, facecolor=CORD, edgecolor=DURA, lw=0.6)
     axes.plot([0, 0], anatomy.radius("cord", [0, np.pi], section.s) * [-1, 1], ":", color=DURA, lw=0.8)
     for lead in geometry.leads:
-        if lead.s.min() <= section.s <= lead.s.max():
-            row = np.abs(lead.s - section.s).argmin()
-            core, half = lead.core[row], lead.model.diameter_mm / 2
-            if lead.model.width_mm:
-                rim = np.concatenate([core + half * lead.outward[row], (core - half * lead.outward[row])[::-1]])
-                axes.fill(*anatomy.to_local(rim)[:, :2].T, color=INK)
-            else:
-                axes.add_patch(Circle(tuple(anatomy.to_local(core)[0, :2]), half, color=INK))
+        for outline in lead.section(anatomy, section.s):
+            axes.fill(*outline.T, color=INK, lw=0)
     figures = "no fiber fires"
     if result.dt is not None:
         centres = (section.corners[:, 1:] + section.corners[:, :-1]) / 2

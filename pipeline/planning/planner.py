@@ -6,16 +6,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from cordfield.pipeline.activation import Activation
 from cordfield.pipeline.cache import cache_folder
 from cordfield.pipeline.case.keys import changed
 from cordfield.pipeline.case.loading import CaseSource, load_case, naming
 from cordfield.pipeline.case.schema import Case
+from cordfield.pipeline.model import Model
 from cordfield.pipeline.outputs.files import check_writable, publishing, write_csv, write_json
 from cordfield.pipeline.planning import variants
-from cordfield.pipeline.planning.programs import Found, find_programs, usable_contacts
+from cordfield.pipeline.planning.confirmation import dermatome_coverage
+from cordfield.pipeline.planning.programs import find_programs, usable_contacts
 from cordfield.pipeline.planning.targets import SCHEMATIC, parse_target
 from cordfield.pipeline.progress import Progress
 from cordfield.pipeline.provenance import provenance
+from cordfield.pipeline.report.view import program_view, save_view
 from cordfield.pipeline.results import Plan, PlannedProgram, left_share
 from cordfield.pipeline.running import build_model, prepare
 from cordfield.pipeline.tasks import Task, on_cluster, run_tasks
@@ -64,6 +68,8 @@ def _plan(source: CaseSource, case: Case, folder: Path | None, clock: Progress) 
     if case.plan.worst_case:
         ranked.sort(key=lambda program: -(program.ranges or {})["score"][0])
     ranked = ranked[:top]
+    by_contacts = {entry.program.contacts: entry.activation for entry in found.ranked}
+    activations = [by_contacts[program.contacts] for program in ranked]
     plan = Plan(
         name=case.name,
         target=case.plan.target or "",
@@ -73,17 +79,18 @@ def _plan(source: CaseSource, case: Case, folder: Path | None, clock: Progress) 
         ranked=tuple(ranked),
         baselines=tuple(found.baselines),
         front=tuple(found.front),
+        dermatomes=dermatome_coverage(geometry.anatomy, activations[0]),
         placements=_compare_placements(case, places, clock),
-        warnings=(*_verdict(case, found, ranked[0]), *warnings),
+        warnings=(*_verdict(case, activations[0], ranked[0]), *warnings),
         timings_s=clock.timings_s,
         provenance=provenance(case, found.model),
     )
     if folder is not None:
-        _write(folder, plan)
+        _write(folder, plan, case, found.model, activations)
     return plan
 
 
-def _verdict(case: Case, found: Found, best: PlannedProgram) -> list[str]:
+def _verdict(case: Case, activation: Activation, best: PlannedProgram) -> list[str]:
     """What must be said before the best program is taken for a good one."""
     flaws = [
         flaw
@@ -95,7 +102,7 @@ def _verdict(case: Case, found: Found, best: PlannedProgram) -> list[str]:
         if applies
     ]
     warnings = [f"No program suits this target well: the best one {' and '.join(flaws)}."] if flaws else []
-    warnings += next(entry.activation.warnings for entry in found.ranked if entry.program.contacts == best.contacts)
+    warnings += activation.warnings
     if any(parse_target(text, "target").dermatomes for text in (case.plan.target, case.plan.avoid)):
         warnings.append(SCHEMATIC)
     return warnings
@@ -148,9 +155,10 @@ def _flat(program: dict[str, Any]) -> dict[str, Any]:
     return row | {f"{key}_{end}": pair[k] for key, pair in ranges.items() for k, end in enumerate(("min", "max"))}
 
 
-def _write(folder: Path, plan: Plan) -> None:
+def _write(folder: Path, plan: Plan, case: Case, model: Model, activations: list[Activation]) -> None:
     target = plan.target + (" (schematic map)" if SCHEMATIC in plan.warnings else "")
-    with publishing(folder, ["placements.csv"]) as staging:
+    with publishing(folder, ["placements.csv"], report=True) as staging:
+        save_view(staging / "plan.view.npz", case.anatomy, model.geometry, program_view(model, activations))
         rows = ({"rank": k, "target": target} | _flat(asdict(program)) for k, program in enumerate(plan.ranked, 1))
         write_csv(staging / "plan.csv", rows)
         if plan.placements:

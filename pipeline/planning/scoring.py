@@ -50,8 +50,7 @@ def measure(goal: Goal, currents: Floats, columns: Floats, depths: Floats, pt_dc
     """
     settings = goal.settings
     dt = settings.discomfort_ratio * np.minimum(np.minimum(pt_dc, pt_dr), 1e6)
-    margin = excitability(columns, depths) - 1 / dt[:, None, None].astype(columns.dtype)
-    fired_mm = np.diff(depths, prepend=0) @ fired_fraction(margin)
+    fired_mm = fired_thickness(columns, depths, dt)
     covered = np.minimum(fired_mm / COVERED_DEPTH_MM, 1)
     cathodes = np.maximum(-currents, 0)
     target, avoid = (cathodes @ _resampled(weights, columns.shape[-1]) for weights in (goal.target, goal.avoid))
@@ -68,6 +67,12 @@ def measure(goal: Goal, currents: Floats, columns: Floats, depths: Floats, pt_dc
     found["max_charge_uc"], found["max_charge_density_uc_cm2"] = charge.charge_uc, charge.density_uc_cm2
     found["score"] = score(settings, found)
     return found
+
+
+def fired_thickness(columns: Floats, depths: Floats, amplitudes: Floats) -> Floats:
+    """(programs, strips) in mm."""
+    margin = excitability(columns, depths) - 1 / amplitudes[:, None, None].astype(columns.dtype)
+    return np.diff(depths, prepend=0) @ fired_fraction(margin)
 
 
 def score(settings: PlanTable, found: np.ndarray) -> Floats:

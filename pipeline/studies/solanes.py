@@ -114,8 +114,8 @@ def run(parameters: Parameters, progress: Progress) -> Study:
     moved = [left, right | {"offset_mm": 3.5}]
     [offset] = compute("The right lead 3.5 mm higher", {}, moved, [{"contacts": SLIDING[1]}])
     comparisons += [
-        Comparison("Parallel leads: left share", 171 / 194, _left_share(sliding[1].paper), "", _OTHER_PATIENT),
-        Comparison("Offset leads: left share", 129 / 187, _left_share(offset.paper), "", _OTHER_PATIENT),
+        Comparison("Parallel leads: left share", 0.88, _left_share(sliding[1].paper), "", _OTHER_PATIENT),
+        Comparison("Offset leads: left share", 0.69, _left_share(offset.paper), "", _OTHER_PATIENT),
         Comparison(
             "Offset leads: PT_DC", -18.9, _percent(sliding[1].paper.pt_dc, offset.paper.pt_dc), "%", _OTHER_PATIENT
         ),

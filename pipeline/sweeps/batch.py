@@ -42,7 +42,7 @@ def run_batch(sources: Sequence[Path], folder: Path, progress: Progress) -> dict
         "timings_s": progress.timings_s,
         "provenance": {"versions": versions(), "cases": settings},
     }
-    with publishing(folder) as staging:
+    with publishing(folder, report=True) as staging:
         write_csv(staging / "batch.csv", rows)
         write_json(staging / "batch.json", summary)
     return summary

@@ -14,6 +14,7 @@ from cordfield.pipeline.geometry import Geometry
 from cordfield.pipeline.outputs.files import check_writable, publishing, write_csv, write_json
 from cordfield.pipeline.progress import Progress
 from cordfield.pipeline.provenance import by_content, versions
+from cordfield.pipeline.report.view import save_view
 from cordfield.pipeline.results import left_share
 from cordfield.pipeline.running import activate_all, build_model, prepare, require_programs
 from cordfield.pipeline.sweeps.analysis import Rows, analyse
@@ -98,13 +99,14 @@ def sweep_case(case: Case, sweep: SweepTable, folder: Path, progress: Progress) 
     from cordfield.pipeline.outputs.sweep_figures import sweep_figures
 
     with publishing(
-        folder, [*(f"{name}.csv" for name in _TABLES), "curves.png", "tornado.png", "indices.png"]
+        folder, [*(f"{name}.csv" for name in _TABLES), "curves.png", "tornado.png", "indices.png"], report=True
     ) as staging:
         for name, table in ({"sweep": rows} | tables).items():
             if table:
                 write_csv(staging / f"{name}.csv", table)
         for name, figure in sweep_figures(summary).items():
             figure.savefig(staging / f"{name}.png", dpi=150)
+        save_view(staging / "sweep.view.npz", case.anatomy, geometry)
         write_json(staging / "sweep.json", summary)
     return summary
 

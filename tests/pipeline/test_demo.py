@@ -21,16 +21,6 @@ from cordfield.pipeline.outputs.files import write_csv
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    command = [Path(sys.executable).with_name("cordfield"), "demo", "-o", folder]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "synthetic" in done.stderr
-    assert "guarded cathode" in done.stdout
-    return folder
-
-
 def rows(path):
     with path.open(encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))

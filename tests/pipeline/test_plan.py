@@ -68,7 +68,8 @@ def test_run_gives_the_planners_figures(tmp_path):
     plan = json.loads((tmp_path / "plan.json").read_text())
     assert plan["screened"] == count_programs(7, 4)
     assert any("schematic" in warning for warning in plan["warnings"])
-    assert "schematic" in (tmp_path / "plan.csv").read_text()
+    for name in ("plan.csv", "report.html"):
+        assert "schematic" in (tmp_path / name).read_text()
     programs = [{"contacts": program["contacts"], "control": "current"} for program in plan["ranked"]]
     for planned, rerun in zip(plan["ranked"], run_case(SMALL | {"programs": programs}).programs, strict=True):
         for key in ("pt_dc", "pt_dr", "dt", "area_mm2", "left_fibers", "impedance_ohm"):
