@@ -3,7 +3,7 @@
 python benchmarks/sweeps.py [paper] [long]
 """
 
-import csv
+import json
 import os
 import re
 import subprocess
@@ -20,7 +20,7 @@ COMMAND = [str(Path(sys.executable).with_name("cordfield")), "sweep"]
 
 
 def paper() -> None:
-    seconds = []
+    seconds, stage = [], []
     for workers in ("1", "2"):
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
@@ -28,18 +28,22 @@ def paper() -> None:
             limits = {"CORDFIELD_THREADS": workers, "OPENBLAS_NUM_THREADS": "1"}
             subprocess.run(command, check=True, capture_output=True, env=os.environ | limits)
             seconds.append(time.perf_counter() - start)
-            with (Path(folder) / "curves.csv").open() as file:
-                curves = [row for row in csv.DictReader(file) if row["metric"] == "pt_dc"]
+            summary = json.loads((Path(folder) / "sweep.json").read_text())
+            stage.append(summary["timings_s"]["variants"])
     print(f"15 variants: one worker {seconds[0]:.0f} s, two {seconds[1]:.0f} s, ratio {seconds[0] / seconds[1]:.2f}")
-    for key in dict.fromkeys(row["key"] for row in curves):
-        x, y = np.array([(row["value"], row["output"]) for row in curves if row["key"] == key], float).T
-        print(f"{key}: PT_DC is within {np.abs(np.polyval(np.polyfit(x, y, 2), x) / y - 1).max():.2%} of a parabola")
+    print(f"without start-up and the report: {stage[0]:.0f} s and {stage[1]:.0f} s, ratio {stage[0] / stage[1]:.2f}")
+    for key in summary["sweep"]["vary"]:
+        points = [
+            (row["value"], row["output"]) for row in summary["curves"] if (row["key"], row["metric"]) == (key, "pt_dc")
+        ]
+        x, y = np.array(points).T
+        print(f"{key}: PT_DC is within {np.abs(np.polyval(np.polyfit(x, y, 3), x) / y - 1).max():.2%} of a cubic")
 
 
 def long() -> None:
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder) / "case.toml"
-        case.write_text(EXAMPLE.read_text() + '[mesh]\nresolution = "coarse"\n[fibers]\nacross = 20\n')
+        case.write_text(EXAMPLE.read_text() + 'across = 20\n[mesh]\nresolution = "coarse"\n')
         command = [*COMMAND, str(case), "--vary", "anatomy.dorsal_csf_mm=4:6:100", "-o", folder]
         start = time.perf_counter()
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:

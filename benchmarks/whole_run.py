@@ -1,4 +1,4 @@
-"""A whole run from NIfTI to files, and what each further program adds.
+"""A whole run from NIfTI to files, a rerun from the cache, and what each further program adds.
 
 python benchmarks/whole_run.py FOLDER_WITH_PAM50
 """
@@ -21,22 +21,30 @@ def case_text(folder: Path, programs: list[str]) -> str:
     return "\n".join(lines + [f'[[programs]]\ncontacts = "{contacts}"' for contacts in programs])
 
 
-def timed_run(text: str, folder: Path) -> tuple[float, dict[str, float]]:
-    (folder / "case.toml").write_text(text)
-    command = [Path(sys.executable).with_name("cordfield"), "run", folder / "case.toml", "-o", folder]
+def timed(*arguments: str | Path) -> float:
     start = time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
-    return time.perf_counter() - start, json.loads((folder / "results.json").read_text())["timings_s"]
+    subprocess.run([Path(sys.executable).with_name("cordfield"), *arguments], check=True, capture_output=True)
+    return time.perf_counter() - start
 
 
 def main() -> None:
     pam50 = Path(sys.argv[1]).resolve()
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as many:
-        first, stages = timed_run(case_text(pam50, PROGRAMS[:1]), Path(one))
-        _, all_stages = timed_run(case_text(pam50, PROGRAMS), Path(many))
-    further = sum(all_stages[key] - stages[key] for key in ("thresholds", "outputs")) / (len(PROGRAMS) - 1)
-    print(f"one program: {first:.1f} s, of which", ", ".join(f"{key} {value:.1f}" for key, value in stages.items()))
-    print(f"each further program: {further:.2f} s, {further / first:.1%} of the first")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+
+        def run(programs: list[str], *flags: str) -> float:
+            (folder / "case.toml").write_text(case_text(pam50, programs))
+            return timed("run", folder / "case.toml", "-o", folder, *flags)
+
+        first = run(PROGRAMS[:1])
+        stages = json.loads((folder / "results.json").read_text())["timings_s"]
+        print(f"one program: {first:.1f} s, of which", ", ".join(f"{key} {value:.1f}" for key, value in stages.items()))
+        print(
+            f"the report: {(folder / 'report.html').stat().st_size / 1e6:.1f} MB, {timed('report', folder):.1f} s alone"
+        )
+        again, many, tables = run(PROGRAMS[1:2]), run(PROGRAMS), run(PROGRAMS[2:3], "--tables-only")
+    print(f"again with a new program: {again:.1f} s, {again / first:.0%} of the first; tables only {tables:.1f} s")
+    print(f"each further program: {(many - again) / (len(PROGRAMS) - 1):.2f} s")
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20:.2f} GB")
 
 

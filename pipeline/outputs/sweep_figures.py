@@ -32,7 +32,7 @@ def _curves(rows: Rows) -> Figure:
     keys, programs = _distinct(rows, "key"), _distinct(rows, "program")[:_MOST_PROGRAMS]
     columns = min(len(keys), 3)
     each = -(-len(keys) // columns)
-    figure = new_figure(max(2.35 * columns, 4), 2.1 * each * len(programs) + 0.3)
+    figure = new_figure(7, 2.4 * each * len(programs) + 0.3)
     for k, program in enumerate(programs):
         for j, key in enumerate(keys):
             axes = figure.add_subplot(each * len(programs), columns, k * each * columns + j + 1)

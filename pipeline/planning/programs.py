@@ -115,6 +115,7 @@ def _front(pool: search.Pool) -> list[PlannedProgram]:
         search.best_of(pool, np.arange(len(pool.currents)), score(settings.model_copy(update=weights), pool.measures))
     allowed = search.possible(pool)
     programs = [entry.program for index, entry in pool.confirmed.items() if allowed[index]]
+    programs = [program for program in programs if program.coverage >= _LEAST_COVERAGE]
     merits = np.array([(p.coverage, -p.spill - p.avoided, p.root_margin, -p.energy_uj) for p in programs])
     beaten = (np.all(merits[:, None] <= merits, axis=2) & np.any(merits[:, None] < merits, axis=2)).any(axis=1)
     return sorted((p for p, lost in zip(programs, beaten, strict=True) if not lost), key=lambda p: -p.coverage)

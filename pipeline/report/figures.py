@@ -125,7 +125,7 @@ def front(plan: dict[str, Any]) -> Figure:
     axes = figure.add_subplot()
     kinds: tuple[tuple[str, str, dict[str, Any]], ...] = (
         ("front", "On the front", {"marker": "o", "mfc": "none", "color": DURA, "ms": 6}),
-        ("baselines", "Standard patterns", {"marker": "s", "color": BLUE, "ms": 4}),
+        ("baselines", "Standard", {"marker": "s", "color": BLUE, "ms": 4}),
         ("ranked", "Ranked", {"marker": "o", "color": ACTIVE, "ms": 3.5}),
     )
     for key, label, style in kinds:
@@ -139,8 +139,10 @@ def front(plan: dict[str, Any]) -> Figure:
     axes.annotate(
         "1", (100 * best["spill"], 100 * best["coverage"]), (-9, 5), textcoords="offset points", weight="bold"
     )
-    axes.set(xlabel="Spill outside the target, %", ylabel="Coverage of the target, %", ylim=(0, 108), xlim=-2)
-    axes.legend(loc="lower right")
+    axes.set(xlabel="Spill outside the target, %", ylabel="Coverage of the target, %")
+    axes.margins(0.12)
+    figure.subplots_adjust(top=0.86)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.45, 1), ncols=3, handletextpad=0, columnspacing=0.6)
     return figure
 
 

@@ -81,6 +81,11 @@ def sweep_case(case: Case, sweep: SweepTable, folder: Path, progress: Progress) 
     rows, tables = explore(sweep, base, lambda name, keys: Task(name, run_variant, (case, keys)), progress)
     failed = sum(bool(row["error"]) for row in rows) // (len(case.programs) if any(row["name"] for row in rows) else 1)
     warnings = list(geometry.warnings)
+    if early := sum((row.get("recruitment_ratio") or 0) >= 1 for row in rows):
+        warnings.append(
+            f"In {early} of {len(rows)} rows the roots fire first. There they set PT and DT, which makes the area "
+            "smaller; their thresholds depend on an assumed path."
+        )
     if failed:
         bias = (
             "" if sweep.method in ("each", "grid") else " The indices and intervals leave them out and may be biased."

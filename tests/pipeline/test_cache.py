@@ -15,7 +15,7 @@ from cordfield.pipeline import run_case
 
 def run(case, folder):
     lines = []
-    results = run_case(case, folder, progress=lines.append)
+    results = run_case(case, folder, progress=lines.append, tables_only=True)
     return results.programs, {word for word in ("Meshing", "Solving") if any(word in line for line in lines)}
 
 
@@ -62,7 +62,14 @@ def test_a_damaged_cache_is_rebuilt(first, copy, tmp_path):
 
 def test_a_killed_run_resumes_and_two_runs_share_a_folder(first, copy, tmp_path):
     (tmp_path / "case.toml").write_text(as_toml(copy))
-    command = [Path(sys.executable).with_name("cordfield"), "run", tmp_path / "case.toml", "-o", tmp_path / "out"]
+    command = [
+        Path(sys.executable).with_name("cordfield"),
+        "run",
+        tmp_path / "case.toml",
+        "-o",
+        tmp_path / "out",
+        "--tables-only",
+    ]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as killed:
         next(line for line in killed.stderr if "Solving" in line)
         killed.kill()

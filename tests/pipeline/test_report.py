@@ -113,7 +113,7 @@ def hostile(tmp_path_factory, demo):
 def test_a_users_text_stays_text(browser, hostile):
     page, events = opened(browser, hostile)
     assert (page.inner_text("h1"), page.title()) == (NAME, NAME)
-    assert page.inner_text("#program") == f"1. {PROGRAM}"
+    assert page.inner_text("#program") == f"#1 · {PROGRAM}"
     assert events == []
     assert "\n'=1+1 " in (hostile / "results.csv").read_text()
 
