@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from threadpoolctl import threadpool_limits
 
 from cordfield.data.arrays import Bools, Floats
 from cordfield.data.errors import ComputationError
@@ -150,7 +151,11 @@ class _Response:
 
 
 def run(parameters: Parameters, progress: Progress) -> Study:
-    p = parameters
+    with threadpool_limits(1):  # the cable's eigenproblems are small, and BLAS threads only slow them
+        return _study(parameters, progress)
+
+
+def _study(p: Parameters, progress: Progress) -> Study:
     times_ms = _DECAYS * np.linspace(0, 1, _DECAY_PIECES + 1) ** 2 * p.decay_us / 1000
     pulses = {
         "square": rectangular(p.pulse_width_us),
