@@ -58,13 +58,17 @@ def make_schedule(waveform: Waveform, *, tail_ms: float, step_scale: float) -> S
 
 
 @lru_cache(maxsize=8)
-def threshold_schedule(waveform: Waveform, step_scale: float) -> Schedule:
-    """A trial near threshold leaves it exponentially, so errors count for less and less after the stimulus."""
+def threshold_schedule(waveform: Waveform, step_scale: float, follow_ms: float | None = None) -> Schedule:
+    """A trial near threshold leaves it exponentially, so errors count for less and less after the stimulus.
+
+    Given `follow_ms`, it waits that long and counts every step as stimulated, so no spike is assumed to travel on.
+    """
     deciding = make_schedule(waveform, tail_ms=_DECIDING_MS, step_scale=step_scale)
     late_ms = _LATE_STEP_MS * step_scale
-    waiting = np.tile([late_ms, late_ms, 0, 0], (math.ceil(_WAITING_MS / late_ms), 1))
+    waiting = np.tile([late_ms, late_ms, 0, 0], (math.ceil((follow_ms or _WAITING_MS) / late_ms), 1))
     waiting[0, 1] = (deciding.steps[-1, 0] + late_ms) / 2
-    return Schedule(np.vstack([deciding.steps, waiting]), deciding.stimulus_steps)
+    steps = np.vstack([deciding.steps, waiting])
+    return Schedule(steps, len(steps) if follow_ms else deciding.stimulus_steps)
 
 
 def _refinement(waveform: Waveform) -> float:

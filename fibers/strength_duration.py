@@ -1,7 +1,10 @@
 """How a fiber's threshold falls as a rectangular pulse lengthens."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from cordfield.data.arrays import Floats
 from cordfield.fibers.axons import Axon
@@ -32,3 +35,14 @@ def strength_duration(axon: Axon, potentials: Floats, widths_us: tuple[float, ..
         chronaxie = brentq(lambda width: 2 * curve[-1] / threshold(width) - 1, widths_us[0], widths_us[-1], rtol=2e-3)
     thresholds = tuple(value if math.isfinite(value) else None for value in curve)
     return StrengthDuration(widths_us, thresholds, thresholds[-1], chronaxie)
+
+
+def weiss_fit(widths_us: Sequence[float], thresholds: Sequence[float] | Floats) -> tuple[float | None, float | None]:
+    """The rheobase and the chronaxie in us of I = rheobase (1 + chronaxie / width), by regression of I on 1 / width.
+
+    Both are None if a threshold is infinite, or if the line gives no positive rheobase.
+    """
+    if not np.isfinite(thresholds).all():
+        return None, None
+    slope, rheobase = np.polyfit(1 / np.asarray(widths_us), thresholds, 1)
+    return (float(rheobase), float(slope / rheobase)) if rheobase > 0 else (None, None)

@@ -39,20 +39,24 @@ def find_thresholds(
     limit: float,
     tolerance: float = DEFAULT_TOLERANCE,
     step_scale: float = 1.0,
+    follow_ms: float | None = None,
     threads: int | None = None,
     path: str | None = None,
 ) -> Thresholds:
     """The lowest amplitude up to `limit` at which each fiber fires: the middle of a bracket `tolerance` wide.
 
     `potentials` is (fibers, P), in mV per unit amplitude at `axon.sample_positions(nodes)`. `step_scale` multiplies
-    the time steps, and `path` names one of `simulation.vector_paths()`.
+    the time steps, and `path` names one of `simulation.vector_paths()`. `follow_ms` is for fibers in which a spike
+    can fade unhindered: it must then reach the fiber's outer tenth within about that time after the waveform.
     """
     potentials = checked_potentials(potentials, dimensions=2)
     if not limit > 0:
         raise InputError(f"limit = {limit} is not positive; give the largest amplitude to try.")
     require_range("tolerance", tolerance, 1e-6, 0.1)
     cable = axon.cable(axon.node_count(potentials.shape[1]), waveform.duration_ms)
-    schedule = threshold_schedule(waveform, step_scale)
+    if follow_ms is not None:
+        require_range("follow_ms", follow_ms, 0.1, 1000)
+    schedule = threshold_schedule(waveform, step_scale, follow_ms)
 
     levels_mv, latencies = _typical_fiber(axon, waveform, step_scale)
     guess = _amplitude_for(levels_mv, axon, potentials, waveform)
