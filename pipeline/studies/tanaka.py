@@ -53,7 +53,7 @@ _EXPLANATIONS = [
     "is at rest again by 25 ms.",
     "The paper has the needle as the anode in its experiment and as the cathode in its model. We fit both, and assume "
     "the anode by default. The distances of our fits were chosen because they fit; the cathode's lies beyond the "
-    "paper's range. Its text gives no single thresholds, so the default target is its Weiss curve. Rheobase and "
+    "paper's range. The paper gives no single thresholds, so the default target is its Weiss curve. Rheobase and "
     "chronaxie come from a regression of the threshold on the inverse width. Fibers with a raised capacitance conduct "
     "slowly: use them for thresholds, not for latencies.",
 ]
@@ -208,14 +208,14 @@ def _curve_plot(chosen: Site, fits: dict[Site, Trial], unmodified: Trial, target
     def series(label: str, curve: Curve, points: bool = False) -> Series:
         return Series(label, list(curve.widths_us), [_finite(value) for value in curve.thresholds_ma], points)
 
-    lines = [series(f"Fit, {site}", fits[site].curves[site]) for site in fits]
+    lines = [series(f"{site.polarity}, {site.distance_mm:g} mm", fits[site].curves[site]) for site in fits]
     if chosen in unmodified.curves:
-        lines.append(series(f"Unmodified, {chosen}", unmodified.curves[chosen]))
+        lines.append(series("unmodified", unmodified.curves[chosen]))
     return Plot(
         title="Strength-duration curves",
-        caption="Thresholds for one rectangular pulse, with the fitted multipliers and with none.",
+        caption=f"Thresholds for one rectangular pulse: the fits, and the unmodified fiber for the {chosen}.",
         x_label="Pulse width (us)",
         y_label="Threshold (mA)",
-        series=[series("Target", target, points=True), *lines],
+        series=[series("target", target, points=True), *lines],
         log_x=True,
     )
