@@ -52,6 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
     except InputError as error:
         return _fail(str(error), 2)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        return 1
     except (ComputationError, OSError) as error:
         return _fail(str(error), 1)
     except MemoryError:

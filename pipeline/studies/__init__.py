@@ -2,4 +2,8 @@
 
 STUDIES = {
     "solanes": "the generalized spinal cord model of Solanes et al. 2021",
+    "suihko": "transcranial stimulation of a corticospinal axon, after Suihko 1998",
+    "tanaka": "an A-delta fiber under a needle electrode, after Tanaka et al. 2021",
+    "khodashenas": "the trigeminal neuralgia network of Khodashenas et al. 2019",
+    "wang": "the circuit-probability model of Wang et al. 2020",
 }

@@ -89,7 +89,7 @@ def run(parameters: Parameters, progress: Progress) -> Study:
 
     return Study(
         title="An A-delta fiber under an intraepidermal electrode",
-        citation="Tanaka et al. 2021",
+        citation="Tanaka et al. 2021, Front Neurosci, doi 10.3389/fnins.2020.588056",
         comparisons=[
             *(row for site, fit in fits.items() for row in _fit_comparisons(site, fit, target)),
             *_target_comparisons(parameters, target),

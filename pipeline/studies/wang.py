@@ -62,7 +62,11 @@ def run(parameters: Parameters, progress: Progress) -> Study:
     _stimulus(parameters, found)
     _poisson(parameters, found)
     found.tables["presets"] = [_preset(name, values) for name, values in PRESETS.items()]
-    return Study(title="The circuit-probability theory of stimulation", citation="Wang et al. 2020", **vars(found))
+    return Study(
+        title="The circuit-probability theory of stimulation",
+        citation="Wang et al. 2020, Front Comput Neurosci 14:50, doi 10.3389/fncom.2020.00050",
+        **vars(found),
+    )
 
 
 def _frequency(parameters: Parameters, found: _Findings) -> None:
