@@ -96,7 +96,11 @@ def _store(path: Path, value: Any) -> None:
     Path(file.name).replace(path)
     # Drop what killed runs left, and the entries that have gone longest without use.
     total = 0
-    ours = [entry for stage in ("anatomy", "mesh", "field", "partial") for entry in path.parent.glob(f"{stage}-*.npz")]
+    ours = [
+        entry
+        for stage in ("anatomy", "mesh", "field", "view", "partial")
+        for entry in path.parent.glob(f"{stage}-*.npz")
+    ]
     for entry, status in sorted(((entry, entry.stat()) for entry in ours), key=lambda pair: -pair[1].st_mtime):
         total += status.st_size
         abandoned = entry.name.startswith("partial-") and time.time() - status.st_mtime > 3600

@@ -82,19 +82,28 @@ def on_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callable[
         yield client if scheduler or workers > 1 else None
 
 
-def _local_cluster(workers: int) -> Any:
+@contextlib.contextmanager
+def _local_cluster(workers: int) -> Iterator[Any]:
+    import dask
     from distributed import LocalCluster
 
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    )
+    # Dask makes its workers return freed memory at once, so every large array would be paged in anew.
+    keep_freed = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
+    settings = {f"distributed.nanny.pre-spawn-environ.{name}": size for name, size in keep_freed.items()}
+    with (
+        dask.config.set(settings),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster
 
 
 def _connect(address: Any) -> Any:

@@ -47,5 +47,5 @@ def write_run(
 
                 vtk.write_vtk(staging, model, activations)
                 picture.write_picture(staging / "activation.png", results.name, model.geometry, activations)
-                save_view(staging / "results.view.npz", case.anatomy, model.geometry, shown)
+                save_view(staging / "results.view.npz", case.anatomy, model.geometry, progress.cache, shown)
         tables.write_results(staging, results)

@@ -158,7 +158,13 @@ def _flat(program: dict[str, Any]) -> dict[str, Any]:
 def _write(folder: Path, plan: Plan, case: Case, model: Model, activations: list[Activation]) -> None:
     target = plan.target + (" (schematic map)" if SCHEMATIC in plan.warnings else "")
     with publishing(folder, ["placements.csv"], report=True) as staging:
-        save_view(staging / "plan.view.npz", case.anatomy, model.geometry, program_view(model, activations))
+        save_view(
+            staging / "plan.view.npz",
+            case.anatomy,
+            model.geometry,
+            cache_folder(folder),
+            program_view(model, activations),
+        )
         rows = ({"rank": k, "target": target} | _flat(asdict(program)) for k, program in enumerate(plan.ranked, 1))
         write_csv(staging / "plan.csv", rows)
         if plan.placements:

@@ -12,6 +12,7 @@ from cordfield.meshing.anatomy import Surface, from_polar
 from cordfield.meshing.child import run_in_child
 from cordfield.meshing.lead import contact_span
 from cordfield.pipeline.activation import Activation
+from cordfield.pipeline.cache import cached, fingerprint
 from cordfield.pipeline.case.anatomy import AnatomyTable
 from cordfield.pipeline.geometry import Geometry
 from cordfield.pipeline.model import Model
@@ -25,9 +26,13 @@ _SURFACES: tuple[Surface, ...] = ("dura", "canal", "cord")
 type View = dict[str, Any]
 
 
-def save_view(path: Path, table: AnatomyTable, geometry: Geometry, shown: View | None = None) -> None:
+def save_view(
+    path: Path, table: AnatomyTable, geometry: Geometry, cache: Path | None, shown: View | None = None
+) -> None:
     """`shown` is from `program_view`. Its 3-D picture may still be rendering, and is waited for last."""
-    view = anatomy_view(table, geometry) | (shown or {})
+    view = cached(cache, "view", lambda: fingerprint(table, geometry), lambda: anatomy_view(table, geometry)) | (
+        shown or {}
+    )
     if isinstance(view.get("scene"), Future):
         view["scene"] = np.frombuffer(view["scene"].result(), np.uint8)
     np.savez_compressed(path, format_version=FORMAT_VERSION, **view)

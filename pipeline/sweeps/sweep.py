@@ -111,7 +111,7 @@ def sweep_case(case: Case, sweep: SweepTable, folder: Path, progress: Progress) 
                 write_csv(staging / f"{name}.csv", table)
         for name, figure in sweep_figures(summary).items():
             figure.savefig(staging / f"{name}.png", dpi=150)
-        save_view(staging / "sweep.view.npz", case.anatomy, geometry)
+        save_view(staging / "sweep.view.npz", case.anatomy, geometry, progress.cache)
         write_json(staging / "sweep.json", summary)
     return summary
 
