@@ -178,7 +178,7 @@ def cohort(rows: Rows) -> Figure:
         axes.set(xlabel="Case", ylabel=label, ylim=(0, 1 if key == "left_share" else 1.1 * axes.get_ylim()[1]))
         axes.xaxis.get_major_locator().set_params(integer=True)
         if key == "pt":
-            axes.legend()
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)  # inside, a key would pass for a case
     return figure
 
 
