@@ -60,16 +60,19 @@ def _from_json(path: Path, source: str) -> tuple[list[Any], str | None]:
 
 def _from_fcsv(path: Path, source: str) -> tuple[list[Any], str | None]:
     text = read_text(path, source)
-    stated = re.search(r"^\W*#\s*CoordinateSystem\s*=\s*(\w+)", text, re.IGNORECASE | re.MULTILINE)
     lines = [line for line in text.splitlines() if line.strip(" ,;") and not line.lstrip('" ').startswith("#")]
     separator = ";" if lines and lines[0].count(";") >= 3 else ","
     rows = [[cell.replace(",", ".") for cell in cells[1:4]] for cells in csv.reader(lines, delimiter=separator)]
-    return rows, _SPACES[stated[1].upper()] if stated else None
+    return rows, _commented_space(text)
 
 
 def _from_table(path: Path, source: str) -> tuple[list[Any], str | None]:
     table = read_table(path, source, list(_COLUMNS))
     columns = next(names for names in _COLUMNS if set(names) <= set(table.columns))
-    stated = re.search(r"^\W*#\s*CoordinateSystem\s*=\s*(\w+)", read_text(path, source), re.IGNORECASE | re.MULTILINE)
-    space = _COLUMNS[columns] or (_SPACES[stated[1].upper()] if stated else None)
+    space = _COLUMNS[columns] or _commented_space(read_text(path, source))
     return [[table.number(row, name) for name in columns] for row in table.rows], space
+
+
+def _commented_space(text: str) -> str | None:
+    stated = re.search(r"^\W*#\s*CoordinateSystem\s*=\s*(\w+)", text, re.IGNORECASE | re.MULTILINE)
+    return _SPACES[stated[1].upper()] if stated else None

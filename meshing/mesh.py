@@ -33,6 +33,11 @@ class Mesh:
     wall: Ints | None = None  # (j, 3) the outer wall, through which current leaves for the stimulator's case
 
 
+def cell_faces(cells: Ints) -> Ints:
+    """(4 m, 3) with sorted corners. Row 4 c + k is the face of cell c opposite its vertex k."""
+    return np.sort(cells[:, [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]], axis=2).reshape(-1, 3)
+
+
 def signed_volumes(points: Floats, cells: Ints) -> Floats:
     edges = points[cells[:, 1:4]] - points[cells[:, :1]]
     return np.einsum("ij,ij->i", np.cross(edges[:, 0], edges[:, 1]), edges[:, 2]) / 6

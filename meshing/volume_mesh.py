@@ -10,7 +10,7 @@ from cordfield.meshing.anatomy import OUTER_RADIUS_MM, Anatomy, from_polar
 from cordfield.meshing.child import run_in_child
 from cordfield.meshing.lead import PlacedLead, contact_span
 from cordfield.meshing.lead_surface import INSULATION, lead_surface
-from cordfield.meshing.mesh import Mesh, Region, quality, signed_volumes
+from cordfield.meshing.mesh import Mesh, Region, cell_faces, quality, signed_volumes
 from cordfield.meshing.mesher import fill, triangulate
 from cordfield.meshing.tubes import cord_tube, dura_tube, tube_points, wall_tube
 
@@ -131,7 +131,6 @@ def _check_boundary(cells: Ints, triangles: Ints, region: Region) -> None:
     def keys(faces: Ints) -> Ints:
         return np.sort(faces, axis=1).astype(np.int64) @ np.array([base * base, base, 1])
 
-    faces = cells[:, [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]].reshape(-1, 3)
-    unique, count = np.unique(keys(faces), return_counts=True)
+    unique, count = np.unique(keys(cell_faces(cells)), return_counts=True)
     if not np.array_equal(unique[count == 1], np.sort(keys(triangles))):
         raise ComputationError(f"the cells of region {region.name} do not match its surface")

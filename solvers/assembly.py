@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from cordfield.data.arrays import Floats, Ints
-from cordfield.meshing.mesh import Mesh
+from cordfield.meshing.mesh import Mesh, cell_faces
 from cordfield.solvers.fenics import load_dolfinx
 
 # The vertices of a cell's six edges, in the order in which Basix numbers their nodes.
@@ -98,7 +98,7 @@ def wall_load(mesh: Mesh, cell_nodes: Ints) -> Floats:
 def _cells_of(facets: Ints, cells: Ints) -> tuple[Ints, Ints]:
     """The cell behind each boundary triangle, and the triangle's number in it: that of the opposite vertex."""
     near = np.flatnonzero(np.isin(cells, facets).sum(axis=1) >= 3)
-    faces = np.sort(cells[near][:, [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]], axis=2).reshape(-1, 3)
+    faces = cell_faces(cells[near])
     place = {face: k for k, face in enumerate(map(tuple, faces.tolist()))}
     found = np.array([place[tuple(facet)] for facet in np.sort(facets, axis=1).tolist()])
     return near[found // 4], found % 4

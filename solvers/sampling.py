@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.errors import ComputationError
 from cordfield.data.threads import thread_count
+from cordfield.meshing.mesh import cell_faces
 from cordfield.solvers.assembly import EDGES
 from cordfield.solvers.lead_field import LeadField
 
@@ -36,7 +37,7 @@ def make_locator(points: Floats, cells: Ints) -> Locator:
     rows = np.concatenate([gradients, -gradients @ corners[:, 0, :, None]], axis=2)
     barycentric = np.concatenate([np.array([0, 0, 0, 1]) - rows.sum(axis=1, keepdims=True), rows], axis=1)
 
-    faces = np.sort(cells[:, [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]], axis=2).reshape(-1, 3).astype(np.int64)
+    faces = cell_faces(cells).astype(np.int64)
     keys = faces @ np.array([len(points) ** 2, len(points), 1])
     order = np.argsort(keys)
     pair = np.flatnonzero(np.diff(keys[order]) == 0)
