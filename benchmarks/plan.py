@@ -8,9 +8,10 @@ import json
 from dataclasses import dataclass
 
 from baseline import run_python
+from whole_run import print_ratio
 
 TWO_LEADS, FOUR_LEADS = (-1.25, 1.25), (-3, -1, 1, 3)
-ROUNDS = 5
+ROUNDS = 7
 # It runs with either release, and prints the members of a Search.
 SEARCH = """
 import json, resource, sys, time
@@ -31,7 +32,7 @@ found = find_programs(case.plan, model)
 figures = {"wall_s": time.perf_counter() - start, "cpu_s": time.process_time() - start_cpu}
 if sys.argv[2] != "released":  # the release's search includes this
     responses = [entry.response for entry in found.ranked]
-figures["every_fiber_cpu_s"] = time.process_time() - start_cpu
+figures["every_fiber_s"] = time.perf_counter() - start
 figures["peak_gb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 print(json.dumps(figures | {"programs": found.screened}))
 """
@@ -42,13 +43,13 @@ class Search:
     programs: int
     wall_s: float
     cpu_s: float
-    every_fiber_cpu_s: float  # with all thresholds of the ranked programs, which a report shows
+    every_fiber_s: float  # with all thresholds of the ranked programs, which a report shows
     peak_gb: float
 
     def __str__(self) -> str:
         return (
             f"{self.programs:,} programs in {self.wall_s:.1f} s, with {self.cpu_s:.1f} s of CPU "
-            f"({self.every_fiber_cpu_s:.1f} s with every fiber of the ranked programs); "
+            f"({self.every_fiber_s:.1f} s with every fiber of the ranked programs); "
             f"peak {self.peak_gb:.2f} GB"
         )
 
@@ -63,14 +64,11 @@ def search(laterals_mm: tuple[float, ...], *, released: bool = False, **keys: st
 def main() -> None:
     # In turns, so that a busy moment on the machine falls on both alike.
     rounds = [(search(TWO_LEADS), search(TWO_LEADS, released=True)) for _ in range(ROUNDS)]
-    today, release = (min(runs, key=lambda run: run.wall_s) for runs in zip(*rounds, strict=True))
-    print(f"release: {release}\ntoday: {today}")
-    print(
-        f"today over the release: {today.wall_s / release.wall_s:.2f} of its time and "
-        f"{today.cpu_s / release.cpu_s:.2f} of its CPU "
-        f"({today.every_fiber_cpu_s / release.cpu_s:.2f} with every fiber of the ranked programs)",
-        flush=True,
-    )
+    today, release = zip(*rounds, strict=True)
+    released_s = [run.wall_s for run in release]
+    print_ratio("the search", [run.wall_s for run in today], released_s)
+    print_ratio("with every fiber of the ranked", [run.every_fiber_s for run in today], released_s)
+    print(f"the last: {today[-1]}", flush=True)
     print(f"clinical: {search(TWO_LEADS, profile='clinical')}", flush=True)
     print(f"four leads: {search(FOUR_LEADS)}")
 

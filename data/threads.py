@@ -1,15 +1,25 @@
 """How many threads a stage may use."""
 
 import os
-from contextlib import AbstractContextManager
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from functools import cache, partial
 from typing import Any
 
 from cordfield.data.errors import InputError
 
+_share: ContextVar[int | None] = ContextVar("share", default=None)
+
 
 def thread_count() -> int:
-    """The cores that this process may run on, capped by CORDFIELD_THREADS."""
+    """The cores that this process may run on, capped by CORDFIELD_THREADS.
+
+    Within `alongside` or `in_parallel`, it is the caller's share of those.
+    """
+    if share := _share.get():
+        return share
     cores = os.cpu_count() or 1
     if hasattr(os, "sched_getaffinity"):
         cores = len(os.sched_getaffinity(0))
@@ -20,6 +30,42 @@ def thread_count() -> int:
         fix = "use 1 or more, or unset it."
         raise InputError(f"CORDFIELD_THREADS = {cap!r} is not a number of threads; {fix}")
     return min(cores, int(cap))
+
+
+@contextmanager
+def alongside[Value](
+    function: Callable[..., Value], *arguments: Any
+) -> Iterator[Callable[[], Value]]:
+    """Runs the call during the block, each on half of the threads. It gives what awaits the value.
+
+    With only one thread, the call is made when its value is first asked for.
+    """
+    threads = thread_count()
+    if threads == 1:
+        yield cache(partial(function, *arguments))
+        return
+    with _pool(1, share=threads // 2) as pool:
+        token = _share.set(threads - threads // 2)
+        try:
+            yield pool.submit(function, *arguments).result
+        finally:
+            _share.reset(token)
+
+
+def in_parallel[Item, Value](
+    function: Callable[[Item], Value], items: Sequence[Item]
+) -> list[Value]:
+    """The value for each item. The calls share the threads."""
+    threads = thread_count()
+    at_once = min(threads, len(items))
+    if at_once <= 1:
+        return [function(item) for item in items]
+    with _pool(at_once, share=threads // at_once) as pool:
+        return list(pool.map(function, items))
+
+
+def _pool(workers: int, share: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, initializer=_share.set, initargs=(share,))
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

@@ -1,6 +1,8 @@
 """Calls the C kernel on several threads."""
 
 import math
+import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, fields
 from functools import partial
@@ -112,18 +114,7 @@ def simulate(
         traces=as_float32([] if traces is None else traces),
         **_recording_arrays(cable, recording),
     )
-    worker_count = min(threads, math.ceil(len(results) / _LANES[path]))
-    # Even a single worker gets its own thread, because only the calling thread can receive Ctrl-C.
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            workers = [pool.submit(work) for _ in range(worker_count)]
-            # Wake up often: a signal that lands on another thread would not end the wait.
-            while wait(workers, timeout=0.1).not_done:
-                pass
-            for worker in workers:
-                worker.result()
-        finally:
-            queue[_CANCELLED] = 1
+    _run_workers(work, min(threads, math.ceil(len(results) / _LANES[path])), queue)
     amplitude, latency_ms, excitation, start_node, trials = results.T.astype(float)
     return FiberResults(
         amplitude=amplitude,
@@ -132,6 +123,23 @@ def simulate(
         start_node=start_node.astype(int),
         trials=trials.astype(int),
     )
+
+
+def _run_workers(work: Callable[[], object], count: int, queue: Ints) -> None:
+    """The main thread is never one of them, because only it can receive Ctrl-C."""
+    if count == 1 and threading.current_thread() is not threading.main_thread():
+        work()
+        return
+    with ThreadPoolExecutor(max(count, 1)) as pool:
+        try:
+            workers = [pool.submit(work) for _ in range(count)]
+            # Wake up often: a signal that lands on another thread would not end the wait.
+            while wait(workers, timeout=0.1).not_done:
+                pass
+            for worker in workers:
+                worker.result()
+        finally:
+            queue[_CANCELLED] = 1
 
 
 def _recording_arrays(cable: Cable, recording: Recording | None) -> dict[str, Any]:

@@ -22,10 +22,12 @@ def count_programs(contacts: int, most_active: int) -> int:
 
 
 def all_signs(usable: Sequence[int], contacts: int, most_active: int) -> Signs:
-    """Every assignment with at least one anode and one cathode."""
+    """Every assignment with at least one anode and one cathode, each next to its reverse."""
     blocks = []
     for active in range(2, min(most_active, len(usable)) + 1):
-        patterns = np.array(list(product((-1, 1), repeat=active))[1:-1], np.int8)
+        every = np.array(list(product((-1, 1), repeat=active))[1:-1], np.int8)
+        one_way = every[every[:, 0] < 0]
+        patterns = np.stack([one_way, -one_way], axis=1).reshape(-1, active)
         chosen = np.repeat(np.array(list(combinations(usable, active))), len(patterns), axis=0)
         blocks.append(np.zeros((len(chosen), contacts), np.int8))
         np.put_along_axis(

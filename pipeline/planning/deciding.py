@@ -6,14 +6,15 @@ estimate tells once a simulated fiber above it has corrected that. A threshold d
 which other fibers are simulated, so the figures are those of a full run.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cordfield.data.arrays import Bools, Floats, Ints
+from cordfield.data.threads import alongside
 from cordfield.fibers.paths.columns import layer_depths
-from cordfield.fibers.thresholds import DEFAULT_TOLERANCE, Thresholds, find_thresholds
+from cordfield.fibers.quiet import stays_quiet
+from cordfield.fibers.thresholds import DEFAULT_TOLERANCE, Thresholds
 from cordfield.pipeline.case.schema import ProgramTable
 from cordfield.pipeline.planning.screen import Screen
 from cordfield.pipeline.stages.activation import (
@@ -23,12 +24,11 @@ from cordfield.pipeline.stages.activation import (
     outcome_of,
     perception_threshold,
 )
-from cordfield.pipeline.stages.firing import AMPLITUDE_LIMIT, Firing, Pulse
+from cordfield.pipeline.stages.firing import AMPLITUDE_LIMIT, Firing, Pulse, fire
 from cordfield.pipeline.stages.populations import Population
 from cordfield.pipeline.stages.region import excitability
 
 _FIRST_ROOTS = 16
-_ROUGH_TOLERANCE = 0.1
 _NEAR = 0.015  # an estimate within this share of an amplitude may lie on either side of it
 # Fibers below _RELEVANT times DT test the estimates. If their ratios to those differ by more than
 # _WIDEST_SCATTER, as under some trains of pulses, every fiber is simulated.
@@ -44,7 +44,8 @@ class _Partial:
     done: Bools
 
     def simulate(self, fibers: Ints) -> None:
-        self.record(fibers, _thresholds(self.firing.population, self.pulse, fibers))
+        if len(fibers):
+            self.record(fibers, fire(self.firing.population.picked(fibers), self.pulse).thresholds)
 
     def record(self, fibers: Ints, found: Thresholds) -> None:
         for name, values in vars(found).items():
@@ -58,15 +59,17 @@ def decide(screen: Screen, program: ProgramTable) -> Outcome:
     drive = drive_of(solution, program)
     pulse = Pulse(drive.voltages, screen.goal.waveform)
     linear_roots = screen.roots.thresholds(drive.currents[None])[0]
-    partial = _untried(solution.columns, pulse)
-    with ThreadPoolExecutor(1) as pool:  # either has too few fibers to keep two cores busy
-        first_root = pool.submit(_first_root, solution.roots, pulse, linear_roots)
+    # So few fibers are simulated that splitting one population over the cores would gain less.
+    with alongside(_first_root, solution.roots, pulse, linear_roots) as first_root:
+        partial = _untried(solution.columns, pulse)
         partial.simulate(np.arange(solution.settings.across))
-    roots = first_root.result()
+        linear = screen.columns(solution.columns).thresholds(drive.currents[None])[0]
+        if linear_roots.min() > perception_threshold(solution.settings, linear):
+            _settled(screen, partial, linear, np.inf)  # DT is unlikely to depend on the roots
+    roots = first_root()
 
     while True:
         population = partial.firing.population
-        linear = screen.columns(population).thresholds(drive.currents[None])[0]
         columns, dt = _settled(screen, partial, linear, roots.lowest)
         if not fires_at_bottom(solution.settings, columns, dt):
             break
@@ -75,6 +78,7 @@ def decide(screen: Screen, program: ProgramTable) -> Outcome:
         shallow, partial = partial, _untried(deeper, pulse)
         partial.record(np.arange(len(population)), shallow.firing.thresholds)
         partial.done[: len(population)] = shallow.done
+        linear = screen.columns(deeper).thresholds(drive.currents[None])[0]
     return outcome_of(solution, program, drive, pulse, columns, roots)
 
 
@@ -84,8 +88,8 @@ def _first_root(population: Population, pulse: Pulse, linear: Floats) -> Firing:
     likeliest, others = np.split(np.argsort(linear), [_FIRST_ROOTS])
     partial.simulate(likeliest)
     limit = min(partial.firing.lowest * (1 + DEFAULT_TOLERANCE), AMPLITUDE_LIMIT)
-    rough = _thresholds(population, pulse, others, limit, _ROUGH_TOLERANCE)
-    partial.simulate(others[np.isfinite(rough.amplitude) | rough.blocked])
+    at_limit = limit * population.potentials(pulse.voltages)[others].astype(float)
+    partial.simulate(others[~stays_quiet(population.axon, at_limit, pulse.waveform)])
     return partial.firing
 
 
@@ -152,16 +156,3 @@ def _untried(population: Population, pulse: Pulse) -> _Partial:
         blocked=np.zeros(count, bool),
     )
     return _Partial(Firing(population, silent), pulse, done=np.zeros(count, bool))
-
-
-def _thresholds(
-    population: Population,
-    pulse: Pulse,
-    fibers: Ints,
-    limit: float = AMPLITUDE_LIMIT,
-    tolerance: float = DEFAULT_TOLERANCE,
-) -> Thresholds:
-    potentials = population.potentials(pulse.voltages, fibers)
-    return find_thresholds(
-        population.axon, potentials, pulse.waveform, limit=limit, tolerance=tolerance
-    )

@@ -4,12 +4,10 @@ One is linear, on a sparse grid of fibers. The other takes all fibers, and corre
 thresholds by simulating a few: where perception begins, and along the activation's edge at DT.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from cordfield.data.arrays import Floats, Ints
-from cordfield.data.threads import thread_count
+from cordfield.data.threads import alongside, in_parallel
 from cordfield.fibers.paths.columns import layer_depths
 from cordfield.fibers.thresholds import find_thresholds
 from cordfield.pipeline.planning.scoring import Goal, measure
@@ -39,8 +37,7 @@ def linear_estimate(screen: Screen, currents: Floats) -> np.ndarray:
         )
         return measure(screen.goal, chunk, by_depth, grid.depths, pt_dc, pt_dr)
 
-    with ThreadPoolExecutor(thread_count()) as pool:
-        return np.concatenate(list(pool.map(estimate, range(0, len(currents), _CHUNK))))
+    return np.concatenate(in_parallel(estimate, range(0, len(currents), _CHUNK)))
 
 
 def cable_estimate(screen: Screen, currents: Floats) -> np.ndarray:
@@ -48,8 +45,8 @@ def cable_estimate(screen: Screen, currents: Floats) -> np.ndarray:
     population = solution.columns
     columns = screen.columns(population).thresholds(currents)
     pt_dc = perception_threshold(settings, columns)
-    pt_dr = _root_threshold(screen, currents, pt_dc)
-    dt = goal.settings.discomfort_ratio * np.minimum(pt_dc, pt_dr)
+    linear_roots = screen.roots.thresholds(currents)
+    dt = goal.settings.discomfort_ratio * np.minimum(pt_dc, linear_roots.min(axis=1))
     while np.any(columns[:, -settings.across :] < dt[:, None]) and (
         deeper := solution.deeper_than(population)
     ):
@@ -59,15 +56,15 @@ def cable_estimate(screen: Screen, currents: Floats) -> np.ndarray:
     anchors = np.column_stack(
         [_nearest_on_each_side(columns.reshape(shape), pt_dc), _on_edge(columns.reshape(shape), dt)]
     )
-    columns = _corrected(population, goal, currents, columns, anchors)
+    with alongside(_root_threshold, screen, currents, linear_roots, pt_dc) as pt_dr:
+        columns = _corrected(population, goal, currents, columns, anchors)
     depths = layer_depths(0, len(population) // settings.across)
     pt_dc = perception_threshold(settings, columns)
-    return measure(goal, currents, columns.reshape(shape), depths, pt_dc, pt_dr)
+    return measure(goal, currents, columns.reshape(shape), depths, pt_dc, pt_dr())
 
 
-def _root_threshold(screen: Screen, currents: Floats, pt_dc: Floats) -> Floats:
+def _root_threshold(screen: Screen, currents: Floats, linear: Floats, pt_dc: Floats) -> Floats:
     """Roots that stay silent up to DT do not affect the score, and keep their linear estimate."""
-    linear = screen.roots.thresholds(currents)
     order, lowest = np.argsort(linear, axis=1), linear.min(axis=1)
     earliest = lowest / (_LINEAR_DOUBT * pt_dc)
     counts = np.select(

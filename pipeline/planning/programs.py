@@ -9,7 +9,7 @@ from cordfield.data.threads import one_blas_thread
 from cordfield.pipeline.case.plan import AMPLITUDE_LIMITS, NO_LIMIT, PlanTable, limit_text
 from cordfield.pipeline.planning import candidates, search
 from cordfield.pipeline.planning.confirmation import Confirmed
-from cordfield.pipeline.planning.scoring import Goal, loads, make_goal, overload, score
+from cordfield.pipeline.planning.scoring import Goal, loads, make_goal, overload
 from cordfield.pipeline.planning.screen import make_screen
 from cordfield.pipeline.planning.steering import steer
 from cordfield.pipeline.results import PlannedProgram
@@ -18,7 +18,7 @@ from cordfield.pipeline.stages.solution import Solution
 from cordfield.pipeline.stages.targets import parse_target
 from cordfield.solvers.circuit import wired_currents
 
-_STEERED = 5
+_STEERED, _FINALISTS = 5, 8
 _LEAST_COVERAGE = 0.05
 # Other weights whose best programs spread along the trade-off front.
 _OTHER_WEIGHTS = (
@@ -139,10 +139,9 @@ def _baselines(pool: search.Pool, signs: np.ndarray) -> list[PlannedProgram]:
         row[cathode], row[anodes] = -1, 1
         if row.tobytes() in index:
             places.setdefault(name, []).append(index[row.tobytes()])
-    best = {
-        name: search.best_of(pool, np.array(chosen), tries=len(chosen))
-        for name, chosen in places.items()
-    }
+    settings = pool.screen.goal.settings
+    contests = [search.Contest(np.array(own), settings, len(own)) for own in places.values()]
+    best = dict(zip(places, search.winners(pool, contests), strict=True))
     return [
         replace(pool.confirmed[k].program, name=name) for name, k in best.items() if k is not None
     ]
@@ -152,13 +151,9 @@ def _front(pool: search.Pool) -> list[PlannedProgram]:
     """The confirmed programs that no other beats at once in coverage, spill, root margin and
     energy.
     """
-    settings = pool.screen.goal.settings
-    for weights in _OTHER_WEIGHTS:
-        search.best_of(
-            pool,
-            np.arange(len(pool.currents)),
-            score(settings.model_copy(update=weights), pool.measures),
-        )
+    every = np.arange(len(pool.currents))
+    others = [pool.screen.goal.settings.model_copy(update=weights) for weights in _OTHER_WEIGHTS]
+    search.winners(pool, [search.Contest(every, other, _FINALISTS) for other in others])
     allowed = search.may_be_allowed(pool)
     programs = [entry.program for index, entry in pool.confirmed.items() if allowed[index]]
     programs = [program for program in programs if program.coverage >= _LEAST_COVERAGE]
@@ -199,7 +194,9 @@ def _check_outcome(pool: search.Pool, ranked: list[Confirmed]) -> None:
 
 def _why_none_is_allowed(pool: search.Pool) -> str:
     settings = pool.screen.goal.settings
-    nearest = search.simulate_fully(pool, int(overload(settings, pool.measures).argmin()))
+    index = int(overload(settings, pool.measures).argmin())
+    search.simulate_fully(pool, [index])
+    nearest = pool.confirmed[index]
     load = {key: float(values[0]) for key, values in loads(settings, nearest.measures).items()}
     passed = [key for key in load if load[key] > 1] or [max(load, key=load.__getitem__)]
     limits = " and ".join(f"{key} = {settings.limits[key]:g}" for key in passed)

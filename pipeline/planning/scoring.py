@@ -122,4 +122,6 @@ def _mean(values: Floats, weights: Floats) -> Floats:
 
 
 def _resampled(weights: Floats, strips: int) -> Floats:
-    return np.repeat(weights, strips, axis=1).reshape(len(weights), strips, -1).mean(axis=2)
+    if weights.shape[1] % strips:  # the new strips' edges then fall within the old strips
+        weights = np.repeat(weights, strips, axis=1)
+    return weights.reshape(len(weights), strips, -1).mean(axis=2)

@@ -1,12 +1,12 @@
 """A solution's fibers in the linear form that the search's stages share."""
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from cordfield.data.arrays import Floats, Ints
+from cordfield.data.threads import alongside
 from cordfield.fibers.paths.columns import layer_depths
 from cordfield.pipeline.planning.scoring import Goal
 from cordfield.pipeline.stages.linear import (
@@ -41,18 +41,16 @@ class Screen:
     goal: Goal
     sparse: SparseGrid
     roots: LinearFibers
-    _grids: dict[int, LinearFibers] = field(default_factory=dict)  # by their number of fibers
+    _grids: dict[int, LinearFibers]  # by their number of fibers; at first, only the solution's own
 
     def columns(self, population: Population) -> LinearFibers:
-        """For the solution's column fibers, or for a deeper grid of them."""
+        """For the solution's column fibers, or for a deeper grid of them. Threads may share it."""
         count = len(population)
         if count not in self._grids:
-            known = max((size for size in self._grids if size < count), default=0)
+            known = max(size for size in list(self._grids) if size < count)
             added = linear_fibers(population, self.goal, self.sparse.columns.rule, first=known)
-            if known:
-                both = [self._grids[known].excitation, added.excitation]
-                added = replace(added, excitation=np.concatenate(both, axis=2))
-            self._grids[count] = added
+            both = [self._grids[known].excitation, added.excitation]
+            self._grids[count] = replace(added, excitation=np.concatenate(both, axis=2))
         return self._grids[count]
 
 
@@ -65,17 +63,18 @@ def make_screen(solution: Solution, goal: Goal, currents: Floats) -> Screen:
     def fitted(population: Population, places: Ints) -> LinearFibers:
         return linear_fibers(population, goal, fit_rule(population, goal, simulated, places))
 
-    with ThreadPoolExecutor(1) as pool:
-        fitting = pool.submit(fitted, solution.roots, _FITTED_ROOTS)
+    with alongside(fitted, solution.roots, _FITTED_ROOTS) as fitted_roots:
         columns = fitted(_lay_rows(solution, rows), _FITTED_COLUMNS)
-    roots = fitting.result()
+    roots = fitted_roots()
+    with alongside(first_to_fire, roots, examples) as first_roots:
+        grids = {len(solution.columns): linear_fibers(solution.columns, goal, columns.rule)}
     sparse = SparseGrid(
         columns=columns,
-        roots=first_to_fire(roots, examples),
+        roots=first_roots(),
         depths=layer_depths(0, solution.most_layers)[rows],
         layers_each=layers_for_each(rows, solution.settings.layers),
     )
-    return Screen(solution, goal, sparse, roots)
+    return Screen(solution, goal, sparse, roots, grids)
 
 
 def _lay_rows(solution: Solution, rows: Ints) -> Population:

@@ -7,15 +7,18 @@ on by one stage. If it has already been through the full model, nothing can beat
 ranked.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cordfield.data.arrays import Bools, Floats, Ints
+from cordfield.data.threads import in_parallel
+from cordfield.pipeline.case.plan import PlanTable
 from cordfield.pipeline.planning.candidates import contacts_text
 from cordfield.pipeline.planning.confirmation import Confirmed, confirm_sparingly
 from cordfield.pipeline.planning.estimates import cable_estimate, linear_estimate
-from cordfield.pipeline.planning.scoring import overload
+from cordfield.pipeline.planning.scoring import overload, score
 from cordfield.pipeline.planning.screen import Screen
 
 LINEAR, CABLE, FULL = range(3)
@@ -31,7 +34,7 @@ _ALLOWED_OVERLOAD = (1.25, 1.02, 1.0)
 _MOST_RUNS_PER_RANK = (120, 4)
 _EXTRA_RANKS = 3
 _NEAR_TOP_POINTS = 5.0
-_BATCH = 48
+_BATCH = 32
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,15 @@ class Pool:
     confirmed: dict[int, Confirmed] = field(default_factory=dict)
     # By stage.
     corrections: tuple[list[_Correction], ...] = field(default_factory=lambda: ([], []))
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Some programs of a pool, of which only the best is wanted."""
+
+    entrants: Ints
+    settings: PlanTable  # with the weights of its score
+    finalists: int  # how many are taken to the cable's stage
 
 
 def make_pool(screen: Screen, currents: Floats) -> Pool:
@@ -80,14 +92,18 @@ def refine(pool: Pool, chosen: Ints) -> None:
         _update(pool, batch, cable_estimate(pool.screen, pool.currents[batch]), CABLE)
 
 
-def simulate_fully(pool: Pool, index: int) -> Confirmed:
-    if index not in pool.confirmed:
-        text = contacts_text(
-            pool.screen.solution.geometry, pool.currents[index], shares=index >= pool.first_steered
-        )
-        pool.confirmed[index] = confirm_sparingly(pool.screen, text)
-        _update(pool, np.array([index]), pool.confirmed[index].measures, FULL)
-    return pool.confirmed[index]
+def simulate_fully(pool: Pool, chosen: Sequence[int]) -> None:
+    """Takes programs to the last stage, several at a time, as one leaves cores idle."""
+
+    def confirm(index: int) -> Confirmed:
+        geometry, is_steered = pool.screen.solution.geometry, index >= pool.first_steered
+        text = contacts_text(geometry, pool.currents[index], shares=is_steered)
+        return confirm_sparingly(pool.screen, text)
+
+    new = [index for index in dict.fromkeys(chosen) if index not in pool.confirmed]
+    for index, confirmed in zip(new, in_parallel(confirm, new), strict=True):
+        pool.confirmed[index] = confirmed
+        _update(pool, np.array([index]), confirmed.measures, FULL)
 
 
 def _update(pool: Pool, chosen: Ints, measures: np.ndarray, stage: int) -> None:
@@ -105,21 +121,22 @@ def may_be_allowed(pool: Pool) -> Bools:
     )
 
 
-def best_of(pool: Pool, chosen: Ints, scores: Floats | None = None, tries: int = 8) -> int | None:
-    """Confirms the best allowed one of some programs.
+def winners(pool: Pool, contests: Sequence[Contest]) -> list[int | None]:
+    """Confirms the best allowed program of each contest, if it has one."""
 
-    Only the first `tries` are taken to the cable's stage.
-    """
-    scores = pool.measures["score"] if scores is None else scores
-    chosen = _best_first(chosen[may_be_allowed(pool)[chosen]], scores)[:tries]
-    refine(pool, chosen)
-    for index in _best_first(chosen, scores).tolist():
-        if not may_be_allowed(pool)[index]:
-            continue
-        simulate_fully(pool, index)
-        if may_be_allowed(pool)[index]:
-            return index
-    return None
+    def leading(contest: Contest, entrants: Ints, most: int) -> Ints:
+        allowed = entrants[may_be_allowed(pool)[entrants]]
+        return _best_first(allowed, score(contest.settings, pool.measures), most)
+
+    finalists = [leading(contest, contest.entrants, contest.finalists) for contest in contests]
+    refine(pool, np.array(sorted({k for own in finalists for k in own.tolist()}), int))
+    lines = [leading(each, own, len(own)) for each, own in zip(contests, finalists, strict=True)]
+    while True:
+        allowed = may_be_allowed(pool)
+        best = [next((k for k in line.tolist() if allowed[k]), None) for line in lines]
+        if not (unconfirmed := [k for k in best if k is not None and k not in pool.confirmed]):
+            return best
+        simulate_fully(pool, unconfirmed)
 
 
 def duplicates_of(currents: Floats, index: int) -> Bools:
@@ -142,16 +159,17 @@ def rank(pool: Pool, count: int) -> list[int]:
             ranked.append(best)
             is_distinct &= ~duplicates_of(pool.currents, best)
         elif pool.stage[best] == CABLE:
-            simulate_fully(pool, best)
+            simulate_fully(pool, [best])
         else:
-            refine(
-                pool, _best_first(remaining[pool.stage[remaining] == LINEAR], with_bonus)[:_BATCH]
-            )
+            unrefined = remaining[pool.stage[remaining] == LINEAR]
+            refine(pool, _best_first(unrefined, with_bonus, _BATCH))
     return sorted(ranked, key=lambda index: -pool.measures["score"][index])
 
 
-def _best_first(chosen: Ints, scores: Floats) -> Ints:
-    return chosen[np.argsort(-scores[chosen], kind="stable")]
+def _best_first(chosen: Ints, scores: Floats, most: int) -> Ints:
+    if len(chosen) > most:  # sorting them all takes far longer
+        chosen = chosen[scores[chosen] >= -np.partition(-scores[chosen], most)[most]]
+    return chosen[np.argsort(-scores[chosen], kind="stable")[:most]]
 
 
 def _bonuses(pool: Pool, top_score: float, count: int) -> list[float]:

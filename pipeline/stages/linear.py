@@ -6,6 +6,7 @@ fitted to some simulated fibers, which brings the error from about 10 % to 2 %.
 """
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Protocol
 
 import numpy as np
@@ -50,16 +51,24 @@ class LinearFibers:
     excitation: Floats  # the weighted response to 1 mA, as float32: (nodes, contacts, fibers)
 
     def thresholds(self, currents: Floats) -> Floats:
-        """In mA: (programs, fibers)."""
-        currents = currents.astype(np.float32, copy=False)
-        highest = np.full((len(currents), self.excitation.shape[2]), 1 / NEVER_MA, np.float32)
-        lowest, at_node = np.zeros_like(highest), np.empty_like(highest)
+        """In mA: (programs, fibers). A program that follows its own reverse costs little."""
+        is_reverse = np.zeros(len(currents), bool)
+        is_reverse[1:] = (currents[1:] == -currents[:-1]).all(axis=1)
+        is_reverse[1:] &= ~is_reverse[:-1]  # the one before must itself be computed
+        peaks = self._peaks(currents[~is_reverse].astype(np.float32))
+        way, row = is_reverse.astype(int), np.cumsum(~is_reverse) - 1
+        rise, fall = peaks[way, row], peaks[1 - way, row]
+        return 1 / np.maximum(np.maximum(rise, self.rule.reverse_share * fall), 1 / NEVER_MA)
+
+    def _peaks(self, currents: Floats) -> Floats:
+        """How far the excitation rises at any node, and how far it falls: (2, programs, fibers)."""
+        shape = len(currents), self.excitation.shape[2]
+        highest, lowest, at_node = (np.zeros(shape, np.float32) for _ in range(3))
         for of_contacts in self.excitation:
             np.matmul(currents, of_contacts, out=at_node)
             np.maximum(highest, at_node, out=highest)
-            if self.rule.reverse_share:
-                np.minimum(lowest, at_node, out=lowest)
-        return 1 / np.maximum(highest, -self.rule.reverse_share * lowest)
+            np.minimum(lowest, at_node, out=lowest)
+        return np.stack([highest, -lowest])
 
 
 def linear_fibers(
@@ -149,11 +158,22 @@ def _fitted_shares(smoothed: Floats, reverse: float) -> tuple[Floats, float]:
 
     The mix decides where a peak lies, so the two are found in turns. The misfit comes second.
     """
-    from scipy.optimize import nnls
-
     either_way = np.concatenate([smoothed, -reverse * smoothed], axis=2)
-    fibers, shares = np.arange(smoothed.shape[1]), np.ones(len(smoothed))
+    fibers = np.arange(smoothed.shape[1])
+    shares: Floats = np.ones(len(smoothed))
     for _ in range(_FITTING_ROUNDS):
         peaks = np.tensordot(shares, either_way, 1).argmax(axis=1)
-        shares, misfit = nnls(either_way[:, fibers, peaks].T, np.ones(len(fibers)))
+        shares, misfit = nonnegative_fit(either_way[:, fibers, peaks].T, np.ones(len(fibers)))
     return shares, misfit
+
+
+def nonnegative_fit(terms: Floats, wanted: Floats) -> tuple[Floats, float]:
+    """Least squares with no negative factor on a few terms (rows, terms), and the residual's norm.
+
+    It tries every choice of terms. SciPy's `nnls` takes far longer to import than this does to run.
+    """
+    choices = np.array(list(product((0, 1), repeat=terms.shape[1])))
+    factors = choices * (np.linalg.pinv(terms * choices[:, None]) @ wanted)
+    factors = factors[(factors >= 0).all(axis=1)]
+    misfits = np.linalg.norm(factors @ terms.T - wanted, axis=1)
+    return factors[misfits.argmin()], float(misfits.min())

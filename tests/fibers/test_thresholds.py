@@ -8,6 +8,7 @@ from cordfield.data.errors import InputError
 from cordfield.fibers import thresholds
 from cordfield.fibers.axons import make_axon
 from cordfield.fibers.point_source import point_source_potentials
+from cordfield.fibers.quiet import stays_quiet
 from cordfield.fibers.thresholds import find_thresholds
 from cordfield.fibers.traces import record_traces
 from cordfield.fibers.waveforms import rectangular
@@ -94,6 +95,14 @@ def test_a_narrow_range_that_fires_is_found_below_the_block():
     fires = [reference.reaches(27, k * at_threshold, PULSE.pieces) for k in (0.995, 1.005, 1.1)]
     assert fires == [False, True, False]
     assert not found.blocked[0]
+
+
+def test_a_fiber_stays_quiet_below_threshold_and_not_when_it_is_blocked():
+    cathode = -point_source_potentials(AXON, 51, 1)
+    amplitudes = 0.1275 * np.array([[0.99], [1.01]])  # round the table's threshold
+    assert stays_quiet(AXON, amplitudes * cathode, PULSE).tolist() == [True, False]
+    blocking = 0.05 * reference.point_source(31, 0.2)
+    assert not stays_quiet(AXON, blocking[None], rectangular(2000))[0]
 
 
 def test_block_is_reported():

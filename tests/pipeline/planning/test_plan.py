@@ -16,7 +16,7 @@ from cordfield.pipeline.case.contacts import parse_contacts
 from cordfield.pipeline.case.plan import PlanTable
 from cordfield.pipeline.case.schema import ProgramTable
 from cordfield.pipeline.commands import main
-from cordfield.pipeline.planning.candidates import count_programs
+from cordfield.pipeline.planning.candidates import all_signs, count_programs
 from cordfield.pipeline.planning.confirmation import scored
 from cordfield.pipeline.planning.programs import find_programs, goal_for
 from cordfield.pipeline.stages.activation import respond
@@ -33,6 +33,9 @@ SMALL = quick_case(
 
 def test_the_count_of_programs():
     assert count_programs(16, 4) == 29_080
+    signs = all_signs(range(16), 16, 4)
+    assert len(signs) == len(np.unique(signs, axis=0)) == 29_080
+    assert (signs[1::2] == -signs[::2]).all()
 
 
 def test_the_schematic_map_puts_sacral_fibers_medially():

@@ -1,6 +1,8 @@
 """The planner against simulating every program, on two short leads."""
 
 import math
+import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -133,3 +135,14 @@ def test_a_refusal_names_the_profile_whose_limit_is_in_the_way(case, model):
         keys |= {"max_current_ma": "none", "max_stimulator_v": "none"}
     best = find_programs(plan_table(case, **keys), model, comparisons=False).ranked[0].program
     assert best.dt_stimulator_v > 10.5
+
+
+def test_the_number_of_threads_changes_nothing(case, model, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(4), raising=False)
+    settings, found = plan_table(case, target="left", max_contacts=ACTIVE, top=3), []
+    for threads in ("4", "1"):
+        monkeypatch.setenv("CORDFIELD_THREADS", threads)
+        ranking = find_programs(settings, replace(model))  # a copy has no deeper layers yet
+        found.append(([each.program for each in ranking.ranked], ranking.front, ranking.baselines))
+    assert all(found[0])
+    assert found[0] == found[1]
