@@ -16,7 +16,7 @@ _share: ContextVar[int | None] = ContextVar("share", default=None)
 def thread_count() -> int:
     """The cores that this process may run on, capped by CORDFIELD_THREADS.
 
-    Within `alongside` or `in_parallel`, it is the caller's share of those.
+    Within `thread_share`, `alongside` or `in_parallel`, it is the caller's share of those.
     """
     if share := _share.get():
         return share
@@ -33,6 +33,16 @@ def thread_count() -> int:
 
 
 @contextmanager
+def thread_share(threads: int) -> Iterator[None]:
+    """For a block that runs beside other work."""
+    token = _share.set(threads)
+    try:
+        yield
+    finally:
+        _share.reset(token)
+
+
+@contextmanager
 def alongside[Value](
     function: Callable[..., Value], *arguments: Any
 ) -> Iterator[Callable[[], Value]]:
@@ -44,12 +54,8 @@ def alongside[Value](
     if threads == 1:
         yield cache(partial(function, *arguments))
         return
-    with _pool(1, share=threads // 2) as pool:
-        token = _share.set(threads - threads // 2)
-        try:
-            yield pool.submit(function, *arguments).result
-        finally:
-            _share.reset(token)
+    with _pool(1, share=threads // 2) as pool, thread_share(threads - threads // 2):
+        yield pool.submit(function, *arguments).result
 
 
 def in_parallel[Item, Value](

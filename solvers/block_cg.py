@@ -4,13 +4,11 @@ The iterations are in single precision. They start again from the residual in do
 that has nothing left to give, so rounding does not limit the accuracy.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from cordfield.data.arrays import Floats
 from cordfield.data.errors import ComputationError
-from cordfield.data.threads import one_blas_thread, thread_count
+from cordfield.data.threads import in_parallel, one_blas_thread
 from cordfield.solvers import _sweeps
 from cordfield.solvers.assembly import System
 from cordfield.solvers.multigrid import WIDTH, Multigrid, Packed, make_multigrid, new_block, pack
@@ -36,9 +34,9 @@ def solve_all(system: System, tolerance: float) -> tuple[Floats, Floats]:
         solved, left = _refined(multigrid, triangle, loads.toarray(order="C"), tolerance)
         solutions[:, columns], residuals[:, columns] = solved[:, :count], left[:, :count]
 
-    with one_blas_thread(), ThreadPoolExecutor(thread_count()) as pool:
+    with one_blas_thread():
         multigrid = make_multigrid(system)
-        list(pool.map(solve_block, range(0, solutions.shape[1], WIDTH)))
+        in_parallel(solve_block, range(0, solutions.shape[1], WIDTH))
     return solutions, residuals
 
 

@@ -1,6 +1,5 @@
 """The lead field at any points."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,7 @@ import scipy.sparse
 
 from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.errors import ComputationError
-from cordfield.data.threads import thread_count
+from cordfield.data.threads import in_parallel
 from cordfield.solvers.lead_field import LeadField
 from cordfield.solvers.locating import Locator, locate, make_locator
 from cordfield.solvers.nodes import EDGES
@@ -51,8 +50,7 @@ def sample_field(sampler: Sampler, points: Floats, *, nan_outside: bool = False)
         interpolation = scipy.sparse.csr_array(arrays, shape=(len(cell), len(sampler.potentials)))
         sampled[first : first + _CHUNK] = interpolation @ sampler.potentials
 
-    with ThreadPoolExecutor(thread_count()) as pool:
-        list(pool.map(sample_chunk, range(0, len(flat), _CHUNK)))
+    in_parallel(sample_chunk, range(0, len(flat), _CHUNK))
     if not nan_outside and (outside := np.isnan(sampled[:, 0])).any():
         raise ComputationError(
             f"The point {flat[outside][0].round(2).tolist()} lies outside the mesh."

@@ -6,7 +6,6 @@ study resumes.
 
 import contextlib
 import gc
-import os
 import pickle
 import threading
 import time
@@ -18,6 +17,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from cordfield.data.errors import ComputationError, InputError
+from cordfield.data.threads import one_blas_thread, thread_count, thread_share
 from cordfield.meshing.child import Child
 from cordfield.pipeline.execution.cache import Cache, keep, recall
 from cordfield.pipeline.execution.cluster import Cluster
@@ -107,6 +107,7 @@ def _in_this_process(
     """Children take tasks from the far end, since neighbouring tasks tend to need the same mesh."""
     waiting = deque(pending)
     answers: SimpleQueue[tuple[int, Outcome]] = SimpleQueue()
+    threads = max(thread_count() // (1 + len(children)), 1)
 
     def next_task(take: Callable[[], int]) -> int | None:
         with contextlib.suppress(IndexError):
@@ -116,7 +117,8 @@ def _in_this_process(
     def feed(child: Child) -> None:
         while child.is_alive and (k := next_task(waiting.pop)) is not None:
             try:
-                answers.put((k, child.call(_attempt, (pending[k], cache), _CHILD_LIMIT_S)))
+                outcome = child.call(_attempt, (pending[k], cache, threads), _CHILD_LIMIT_S)
+                answers.put((k, outcome))
             except Exception as error:  # the task may have killed it, so it is not tried here
                 text = f"its process ended ({error}); run again to retry."
                 answers.put((k, Outcome(pending[k].name, error=text)))
@@ -126,7 +128,7 @@ def _in_this_process(
     try:
         for _ in pending:
             k = next_task(waiting.popleft) if answers.empty() else None
-            yield answers.get() if k is None else (k, _attempt(pending[k], cache))
+            yield answers.get() if k is None else (k, _attempt(pending[k], cache, threads))
     finally:
         waiting.clear()
 
@@ -172,19 +174,18 @@ def _attempt_if_same_software(expected: Software, pickled_work: bytes) -> dict[s
     if software() != expected:
         return {"software": software()}
     from distributed import get_worker
-    from threadpoolctl import threadpool_limits
 
     task, cache = pickle.loads(pickled_work)
-    with _ONE_AT_A_TIME, threadpool_limits(1):
-        os.environ["CORDFIELD_THREADS"] = str(get_worker().state.nthreads)
-        outcome = _attempt(task, cache)
+    with _ONE_AT_A_TIME:
+        outcome = _attempt(task, cache, get_worker().state.nthreads)
         gc.collect()
     return vars(outcome)
 
 
-def _attempt(task: Task, cache: Cache) -> Outcome:
+def _attempt(task: Task, cache: Cache, threads: int) -> Outcome:
     try:
-        return Outcome(task.name, task.function(*task.arguments, cache=cache))
+        with thread_share(threads), one_blas_thread():
+            return Outcome(task.name, task.function(*task.arguments, cache=cache))
     except (InputError, ComputationError) as error:
         return Outcome(task.name, error=str(error))
     except Exception as error:  # one variant must not cost the whole study
