@@ -19,7 +19,14 @@ from cordfield.data.arrays import Floats, Ints
 from cordfield.meshing.mesh import Mesh
 from cordfield.solvers.fenics import load_dolfinx
 from cordfield.solvers.form_cache import compile_forms
-from cordfield.solvers.nodes import ON_FACE, cells_behind, in_rising_order, number_nodes
+from cordfield.solvers.nodes import (
+    ON_FACE,
+    cells_behind,
+    from_first_order,
+    in_rising_order,
+    number_nodes,
+    upper_triangle,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +34,7 @@ class System:
     triangle: scipy.sparse.csr_array  # the matrix on and above its diagonal, with sorted columns
     loads: scipy.sparse.csc_array  # (nodes, contacts): the right-hand side for 1 V on each contact
     cell_nodes: Ints  # (cells, 10) in the mesh's order: four vertices, then EDGES
+    from_first_order: scipy.sparse.csr_array  # (nodes, vertices)
 
     @cached_property
     def matrix(self) -> scipy.sparse.csr_array:
@@ -67,6 +75,7 @@ class Assembler:
         from cordfield.solvers.spaces import make_domain, make_space
 
         self.cell_nodes = number_nodes(mesh.points, mesh.cells)
+        self._from_first_order = from_first_order(self.cell_nodes)
         self._order = np.argsort(self.cell_nodes[:, :4].min(axis=1), kind="stable")
         # PETSc finds a cell's entries sooner if they come in order.
         cells, nodes = in_rising_order(mesh.cells[self._order], self.cell_nodes[self._order])
@@ -93,14 +102,14 @@ class Assembler:
         from dolfinx import fem
 
         self._domain.geometry.x[:] = points
-        self._sigma.x.array[:] = conductivity[self._order].ravel()
+        self._sigma.x.array[:] = conductivity.take(self._order, axis=0).ravel()
         self._interface.value = interface
         # Contacts share no nodes, so one assembled vector splits into all their loads.
         total_load, contact_of = fem.assemble_vector(self._load).array, self._contact_of
         rows = np.flatnonzero(contact_of >= 0)
         shape = len(total_load), contact_of.max() + 1
         loads = scipy.sparse.csc_array((total_load[rows], (rows, contact_of[rows])), shape=shape)
-        return System(self._triangle(), loads, self.cell_nodes)
+        return System(self._triangle(), loads, self.cell_nodes, self._from_first_order)
 
     def _triangle(self) -> scipy.sparse.csr_array:
         """DOLFINx adds into a PETSc matrix that is laid over our arrays.
@@ -134,12 +143,7 @@ def _sparsity(cell_nodes: Ints) -> scipy.sparse.csr_array:
     """Which nodes share a cell: the triangle on and above the diagonal, with sorted columns."""
     start = np.arange(0, cell_nodes.size + 1, cell_nodes.shape[1], dtype=np.int32)
     incidence = scipy.sparse.csr_array((np.ones(cell_nodes.size, bool), cell_nodes.ravel(), start))
-    pairs = incidence.T.tocsr() @ incidence
-    # This keeps the lower triangle far sooner than SciPy's tril, and transposing that sorts it.
-    rows = np.repeat(np.arange(pairs.shape[0], dtype=np.int32), np.diff(pairs.indptr))
-    pairs.data[:] = pairs.indices <= rows
-    pairs.eliminate_zeros()
-    return pairs.T.tocsr()
+    return upper_triangle(incidence.T.tocsr() @ incidence)
 
 
 def wall_load(mesh: Mesh, cell_nodes: Ints) -> Floats:

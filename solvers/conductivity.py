@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cordfield.data.arrays import Bools, Floats
+from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.tissues import Tissues
 from cordfield.meshing.anatomy import Anatomy, from_polar, to_polar
 from cordfield.meshing.mesh import Mesh, Region
@@ -20,7 +20,7 @@ def cell_conductivity(mesh: Mesh, anatomy: Anatomy, tissues: Tissues) -> Floats:
     scalar = np.where(mesh.region == Region.CSF, tissues.csf, tissues.dura)
     outside = np.isin(mesh.region, (Region.EPIDURAL, Region.BODY))
     scalar[outside] = tissues.fat
-    bony = outside & _may_hold_bone(mesh, anatomy)
+    bony = np.flatnonzero(outside)[_may_hold_bone(mesh.points, mesh.cells[outside], anatomy)]
     bone = bone_fraction(anatomy, _SAMPLES @ mesh.points[mesh.cells[bony]]).mean(axis=1)
     scalar[bony] += bone * (tissues.bone - tissues.fat)
     tensors = scalar[:, None, None] * np.eye(3)
@@ -37,11 +37,14 @@ def cell_conductivity(mesh: Mesh, anatomy: Anatomy, tissues: Tissues) -> Floats:
     return tensors
 
 
-def _may_hold_bone(mesh: Mesh, anatomy: Anatomy) -> Bools:
+def _may_hold_bone(points: Floats, cells: Ints, anatomy: Anatomy) -> Bools:
     """Most cells lie round the leads, where a layer of `fat_mm` leaves no doubt."""
     if anatomy.bone is not None or anatomy.fat_mm is None:
-        return np.ones(len(mesh.cells), bool)
-    return (_into_bone_mm(anatomy, mesh.points) > -_CLEAR_OF_BONE_MM)[mesh.cells].any(axis=1)
+        return np.ones(len(cells), bool)
+    corners = np.flatnonzero(np.bincount(cells.ravel()))
+    near_bone = np.zeros(len(points), bool)
+    near_bone[corners] = _into_bone_mm(anatomy, points[corners]) > -_CLEAR_OF_BONE_MM
+    return near_bone[cells].any(axis=1)
 
 
 def _into_bone_mm(anatomy: Anatomy, points: Floats) -> Floats:

@@ -13,7 +13,7 @@ import scipy.sparse
 from cordfield.data.arrays import Floats, Ints
 from cordfield.solvers import _sweeps
 from cordfield.solvers.assembly import System
-from cordfield.solvers.nodes import PARENTS
+from cordfield.solvers.nodes import upper_triangle
 
 WIDTH = _sweeps.WIDTH  # the columns of a block
 _CACHE_LINE_BYTES = 64
@@ -50,12 +50,12 @@ class Multigrid:
 
 
 def make_multigrid(system: System) -> Multigrid:
-    prolong = _from_first_order(system.cell_nodes)
+    prolong = system.from_first_order
     *middle, coarsest = pyamg.ruge_stuben_solver(
         _restricted(system.triangle, prolong), strength=_STRENGTH, max_coarse=_COARSEST_NODES
     ).levels
     finest = _level(system.triangle, prolong)
-    coarser = (_level(scipy.sparse.triu(each.A, format="csr"), each.P) for each in middle)
+    coarser = (_level(upper_triangle(each.A), each.P) for each in middle)
     return Multigrid((finest, *coarser), np.linalg.inv(coarsest.A.toarray()))
 
 
@@ -75,7 +75,6 @@ def pack(matrix: scipy.sparse.csr_array, dtype: type = np.float32) -> Packed:
 
 
 def _level(triangle: scipy.sparse.csr_array, prolong: scipy.sparse.csr_array) -> _Level:
-    triangle.sort_indices()  # which puts each row's diagonal entry first
     return _Level(pack(triangle), pack(prolong), restrict=pack(prolong.T.tocsr()))
 
 
@@ -88,17 +87,3 @@ def _restricted(
     half = scipy.sparse.csr_array((values, triangle.indices, triangle.indptr), triangle.shape)
     restricted = prolong.T.tocsr() @ (half @ prolong)
     return scipy.sparse.csr_array(restricted + restricted.T)
-
-
-def _from_first_order(cell_nodes: Ints) -> scipy.sparse.csr_array:
-    """First-order functions in the second-order space.
-
-    A vertex keeps its value, and an edge takes the mean of its ends.
-    """
-    parents = np.empty((cell_nodes.max() + 1, 2), np.int32)
-    first, second = cell_nodes[:, PARENTS[:, 0]], cell_nodes[:, PARENTS[:, 1]]
-    parents[cell_nodes, 0] = np.minimum(first, second)
-    parents[cell_nodes, 1] = np.maximum(first, second)
-    vertex = np.cumsum(parents[:, 0] == parents[:, 1], dtype=np.int32) - 1
-    rows = np.repeat(np.arange(len(parents), dtype=np.int32), 2)
-    return scipy.sparse.csr_array((np.full(parents.size, 0.5), (rows, vertex[parents.ravel()])))

@@ -1,6 +1,7 @@
 """The nodes of second-order cells: four vertices, and the middles of six edges."""
 
 import numpy as np
+import scipy.sparse
 
 from cordfield.data.arrays import Floats, Ints
 from cordfield.meshing.mesh import cell_faces
@@ -49,3 +50,27 @@ def cells_behind(facets: Ints, cells: Ints) -> tuple[Ints, Ints]:
     place = {face: k for k, face in enumerate(map(tuple, cell_faces(cells[near]).tolist()))}
     found = np.array([place[tuple(facet)] for facet in np.sort(facets, axis=1).tolist()])
     return near[found // 4], found % 4
+
+
+def from_first_order(cell_nodes: Ints) -> scipy.sparse.csr_array:
+    """First-order functions in the second-order space.
+
+    A vertex keeps its value, and an edge takes the mean of its ends.
+    """
+    parents = np.empty((cell_nodes.max() + 1, 2), np.int32)
+    first, second = cell_nodes[:, PARENTS[:, 0]], cell_nodes[:, PARENTS[:, 1]]
+    parents[cell_nodes, 0] = np.minimum(first, second)
+    parents[cell_nodes, 1] = np.maximum(first, second)
+    vertex = np.cumsum(parents[:, 0] == parents[:, 1], dtype=np.int32) - 1
+    rows = np.repeat(np.arange(len(parents), dtype=np.int32), 2)
+    return scipy.sparse.csr_array((np.full(parents.size, 0.5), (rows, vertex[parents.ravel()])))
+
+
+def upper_triangle(symmetric: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """Its entries on and above the diagonal, with sorted columns, so the diagonal comes first."""
+    # This keeps the lower triangle far sooner than SciPy's tril, and transposing that sorts it.
+    lower = symmetric.copy()
+    rows = np.repeat(np.arange(lower.shape[0], dtype=np.int32), np.diff(lower.indptr))
+    lower.data *= lower.indices <= rows
+    lower.eliminate_zeros()
+    return lower.T.tocsr()

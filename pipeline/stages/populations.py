@@ -209,7 +209,9 @@ def _within_mesh(geometry: Geometry, points: Floats) -> Floats:
     inside = np.ones((fibers, samples), bool)
     for end_s, outward in zip(geometry.window, (-1, 1), strict=True):
         on_end, along_cord = anatomy.to_world(np.array([0.0, 0.0, end_s])), anatomy.frame(end_s)[2]
-        inside &= outward * ((points - on_end) @ along_cord) < 0
+        inside &= outward * (points @ along_cord - on_end @ along_cord) < 0
+    if inside.all():
+        return points
     first_inside = inside.argmax(axis=1)
     last_inside = samples - 1 - inside[:, ::-1].argmax(axis=1)
     kept = np.clip(np.arange(samples), first_inside[:, None], last_inside[:, None])
