@@ -22,6 +22,8 @@ from cordfield.solvers.fenics import load_dolfinx
 
 _SCRATCH_PREFIX = "cordfield-compiling-"
 _ABANDONED_AFTER_S = 3600
+# The last three let the compiler regroup FFCx's sums, which share many factors.
+_COMPILER_FLAGS = "-O3", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"
 
 
 def compile_forms(forms: Sequence[Any]) -> list[Any]:
@@ -67,7 +69,7 @@ def _compile(forms: Sequence[Any], cache: Path, *, scratch_parent: Path | None) 
     ) as name:
         scratch = Path(name)
         restored = _restore(cache, scratch)
-        options = {"cache_dir": scratch, "cffi_extra_compile_args": ["-O2", "-g0"]}
+        options = {"cache_dir": scratch, "cffi_extra_compile_args": list(_COMPILER_FLAGS)}
         compiled = [fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in forms]
         for module in set(scratch.glob("*.so")) - restored:
             with contextlib.suppress(OSError):
