@@ -25,7 +25,6 @@ from cordfield.solvers.nodes import (
     from_first_order,
     in_rising_order,
     number_nodes,
-    upper_triangle,
 )
 
 
@@ -144,6 +143,16 @@ def _sparsity(cell_nodes: Ints) -> scipy.sparse.csr_array:
     start = np.arange(0, cell_nodes.size + 1, cell_nodes.shape[1], dtype=np.int32)
     incidence = scipy.sparse.csr_array((np.ones(cell_nodes.size, bool), cell_nodes.ravel(), start))
     return upper_triangle(incidence.T.tocsr() @ incidence)
+
+
+def upper_triangle(symmetric: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """Its entries on and above the diagonal, with sorted columns, so the diagonal comes first."""
+    # This keeps the lower triangle far sooner than SciPy's tril, and transposing that sorts it.
+    lower = symmetric.copy()
+    rows = np.repeat(np.arange(lower.shape[0], dtype=np.int32), np.diff(lower.indptr))
+    lower.data *= lower.indices <= rows
+    lower.eliminate_zeros()
+    return lower.T.tocsr()
 
 
 def wall_load(mesh: Mesh, cell_nodes: Ints) -> Floats:

@@ -12,8 +12,7 @@ import scipy.sparse
 
 from cordfield.data.arrays import Floats, Ints
 from cordfield.solvers import _sweeps
-from cordfield.solvers.assembly import System
-from cordfield.solvers.nodes import upper_triangle
+from cordfield.solvers.assembly import System, upper_triangle
 
 WIDTH = _sweeps.WIDTH  # the columns of a block
 _CACHE_LINE_BYTES = 64

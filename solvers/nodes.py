@@ -64,13 +64,3 @@ def from_first_order(cell_nodes: Ints) -> scipy.sparse.csr_array:
     vertex = np.cumsum(parents[:, 0] == parents[:, 1], dtype=np.int32) - 1
     rows = np.repeat(np.arange(len(parents), dtype=np.int32), 2)
     return scipy.sparse.csr_array((np.full(parents.size, 0.5), (rows, vertex[parents.ravel()])))
-
-
-def upper_triangle(symmetric: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
-    """Its entries on and above the diagonal, with sorted columns, so the diagonal comes first."""
-    # This keeps the lower triangle far sooner than SciPy's tril, and transposing that sorts it.
-    lower = symmetric.copy()
-    rows = np.repeat(np.arange(lower.shape[0], dtype=np.int32), np.diff(lower.indptr))
-    lower.data *= lower.indices <= rows
-    lower.eliminate_zeros()
-    return lower.T.tocsr()

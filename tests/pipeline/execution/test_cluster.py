@@ -1,10 +1,12 @@
 """Tasks in child processes, and on a real scheduler with two workers on the loopback address."""
 
 import json
+import os
 import subprocess
 import sys
 import threading
 import time
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -76,6 +78,21 @@ def test_many_tasks_go_to_a_local_dask_cluster_and_a_few_to_children(tmp_path, m
         assert (cluster.needs_dask(4), cluster.needs_dask(len(tasks))) == (False, True)
         outcomes = run_tasks(tasks, cluster, Cache(tmp_path), silent)
     assert [outcome.value.programs[0].pulse_width_us for outcome in outcomes] == list(widths)
+
+
+@pytest.mark.parametrize(("workers", "threads"), [(1, 6), (2, 3)])
+def test_the_processes_share_the_cores(workers, threads, tmp_path, monkeypatch):
+    (tmp_path / "counting.py").write_text(
+        "from cordfield.data.threads import thread_count\ndef count(cache): return thread_count()\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(6), raising=False)
+    monkeypatch.delenv("CORDFIELD_THREADS", raising=False)
+    tasks = [Task("count", import_module("counting").count, ())] * 4
+    with Cluster(workers) as cluster:
+        outcomes = run_tasks(tasks, cluster, Cache(tmp_path), silent)
+    assert [outcome.value for outcome in outcomes] == [threads] * 4
 
 
 def test_a_child_that_dies_costs_only_its_task(tmp_path):
