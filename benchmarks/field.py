@@ -31,6 +31,8 @@ from cordfield.solvers.lead_field import TOLERANCE, solve_lead_field
 
 INTERFACE = Tissues.interface / Tissues.interface_mm
 SCALES = (1.2, 0.48)  # ten times the cells
+MEASURED = ("cells", "mesh s", "mesh MB", "field s", "field MB")
+ROUNDS = 7
 
 
 def gamg(system: System, contacts: Floats) -> tuple[float, Floats]:
@@ -96,19 +98,21 @@ def measure_field(geometry: Geometry, mesh: Mesh) -> tuple[float, float]:
     return time.perf_counter() - start, peak_mb()
 
 
+def measure(geometry: Geometry, scale: float) -> list[float]:
+    """Each of MEASURED. A new process for each stage gives it a peak of its own."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        *meshing, mesh = pool.submit(measure_mesh, geometry, scale).result()
+        return [len(mesh.cells), *meshing, *pool.submit(measure_field, geometry, mesh).result()]
+
+
 def growth(geometry: Geometry) -> None:
-    rows = []
-    for scale in SCALES:
-        # A new process for each stage gives it a peak of its own.
-        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-            *meshing, mesh = pool.submit(measure_mesh, geometry, scale).result()
-            rows.append(
-                [len(mesh.cells), *meshing, *pool.submit(measure_field, geometry, mesh).result()]
-            )
-    for name, small, large in zip(
-        ("cells", "mesh s", "mesh MB", "field s", "field MB"), *rows, strict=True
-    ):
-        print(f"{name:9} {small:10,.1f} {large:10,.1f}   x {large / small:.1f}")
+    rounds = np.array([[measure(geometry, scale) for scale in SCALES] for _ in range(ROUNDS)])
+    for name, (small, large) in zip(MEASURED, rounds.T, strict=True):
+        ratios = large / small
+        print(
+            f"{name:9} {np.median(small):10,.1f} {np.median(large):10,.1f}   "
+            f"x {np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
+        )
 
 
 if __name__ == "__main__":

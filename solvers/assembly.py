@@ -146,13 +146,15 @@ def _sparsity(cell_nodes: Ints) -> scipy.sparse.csr_array:
 
 
 def upper_triangle(symmetric: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
-    """Its entries on and above the diagonal, with sorted columns, so the diagonal comes first."""
+    """Its entries on and above the diagonal, with sorted columns, so the diagonal comes first.
+
+    To save memory, `symmetric` is left with only its other triangle.
+    """
     # This keeps the lower triangle far sooner than SciPy's tril, and transposing that sorts it.
-    lower = symmetric.copy()
-    rows = np.repeat(np.arange(lower.shape[0], dtype=np.int32), np.diff(lower.indptr))
-    lower.data *= lower.indices <= rows
-    lower.eliminate_zeros()
-    return lower.T.tocsr()
+    rows = np.repeat(np.arange(symmetric.shape[0], dtype=np.int32), np.diff(symmetric.indptr))
+    symmetric.data *= symmetric.indices <= rows
+    symmetric.eliminate_zeros()
+    return symmetric.T.tocsr()
 
 
 def wall_load(mesh: Mesh, cell_nodes: Ints) -> Floats:

@@ -18,10 +18,13 @@ _CURVE_STEP_MM, _CURVE_BITS = 0.125, 16
 def number_nodes(points: Floats, cells: Ints) -> Ints:
     """The nodes (cells, 10). Those near each other get near numbers, for the processor's cache."""
     rank = np.argsort(np.argsort(_place_on_z_curve(points), kind="stable"))
-    ranks = rank[cells]
-    first, second = ranks[:, PARENTS[:, 0]], ranks[:, PARENTS[:, 1]]
-    keys = np.minimum(first, second) * len(points) + np.maximum(first, second)
-    return np.unique(keys, return_inverse=True)[1].reshape(-1, 10).astype(np.int32)
+    ranks = rank.astype(np.int32)[cells]
+    first, second = (ranks.take(each, axis=1).ravel() for each in PARENTS.T)
+    # A node is an entry of a matrix over the vertices. That needs less memory than np.unique.
+    parents = np.minimum(first, second), np.maximum(first, second)
+    numbers = scipy.sparse.csr_array((np.ones(len(first), bool), parents)).astype(np.int32)
+    numbers.data[:] = np.arange(numbers.nnz)
+    return numbers[parents].reshape(-1, 10)
 
 
 def in_rising_order(cells: Ints, cell_nodes: Ints) -> tuple[Ints, Ints]:
