@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from cases import TWO_LEADS, pam50, thin_csf_subject
+from scipy.interpolate import RBFInterpolator
+from scipy.stats import qmc
 
 from cordfield.pipeline import load_case
 from cordfield.pipeline.execution.cache import cache_for_tasks
@@ -35,6 +37,21 @@ def ends(values):
     return np.percentile(values, [2.5, 97.5], axis=-1)
 
 
+def between_runs(shares, values):
+    """SciPy's spline through the runs, at 32,768 points of the ranges. It owes nothing to the
+    emulator or to its draws.
+
+    `shares` (runs, keys) lie between 0 and 1, and `values` is (fields, programs, runs).
+    """
+    spline = RBFInterpolator(shares, np.log(values).T, kernel="quintic", degree=2)
+    return np.exp(spline(qmc.Sobol(shares.shape[1], rng=0).random(2**15))).T
+
+
+def worst(found, wanted):
+    """For each field, the greatest difference at either end of any program's interval."""
+    return np.abs(ends(found) / ends(wanted) - 1).max(axis=(0, 2))
+
+
 @pytest.mark.parametrize("subject", ["pam50", "mpicbs06"])
 def test_the_ends_are_within_three_percent(real_data, subject):
     case = case_of(subject, real_data)
@@ -42,7 +59,8 @@ def test_the_ends_are_within_three_percent(real_data, subject):
         solution = solve(case, prepare(case, cache), cache)
         responses = [respond(solution, program) for program in case.programs]
         found = assess(case, solution, responses, cache, silent)
-        draws = draw(ranges_of(case, solution.geometry), None, DRAWS)
+        ranges = ranges_of(case, solution.geometry)
+        draws = draw(ranges, None, DRAWS)
         variants = [{key: float(values[k]) for key, values in draws.items()} for k in range(RUNS)]
         tasks = [Task("a run", run_on_own_mesh, (case, keys)) for keys in variants]
         runs = [outcome.value.programs for outcome in run_tasks(tasks, cluster, cache, silent)]
@@ -50,11 +68,17 @@ def test_the_ends_are_within_three_percent(real_data, subject):
     # Each is (fields, programs, draws).
     true = np.array([[[getattr(each, name) for each in run] for run in runs] for name in FIELDS]).mT
     forecast = np.array([[own[name] for own in found.forecasts] for name in FIELDS])
-    at_same_draws = np.abs(ends(forecast[..., :RUNS]) / ends(true) - 1).max(axis=(0, 2))
-    as_reported = np.abs(ends(forecast) / ends(true) - 1).max(axis=(0, 2))
-    # What 200 draws leave open, whatever the model.
-    sampling = np.abs(ends(forecast[..., :RUNS]) / ends(forecast) - 1).max(axis=(0, 2))
-    print(f"\n{subject}, {found.uncertainty['drafts']} drafts. The worst end of each field, in %:")
-    for row in zip(FIELDS, at_same_draws, as_reported, sampling, strict=True):
-        print("{:16} same draws {:.1%}, as reported {:.1%}, sampling alone {:.1%}".format(*row))
-    assert at_same_draws.max() < 0.03
+    shares = [(draws[key][:RUNS] - low) / (high - low) for key, (low, high) in ranges.items()]
+    smoothed = between_runs(np.transpose(shares), true)
+    # An end of 200 runs is about their fifth most extreme, which is itself several percent off.
+    differences = {
+        "at the same draws": worst(forecast[..., :RUNS], true),
+        "from the spline": worst(forecast, smoothed),
+        "from the bare runs": worst(forecast, true),
+        "the spline from the bare runs": worst(smoothed, true),
+    }
+    print(f"\n{subject}, {found.uncertainty['drafts']} drafts. The worst end, in %, of", *FIELDS)
+    for name, by_field in differences.items():
+        print(f"{name:30}", (100 * by_field).round(1))
+    assert differences["at the same draws"].max() < 0.03
+    assert differences["from the spline"].max() < 0.03
