@@ -39,7 +39,7 @@ def ends(values):
 
 def between_runs(shares, values):
     """SciPy's spline through the runs, at 32,768 points of the ranges. It owes nothing to the
-    emulator or to its draws.
+    emulator.
 
     `shares` (runs, keys) lie between 0 and 1, and `values` is (fields, programs, runs).
     """
