@@ -78,14 +78,15 @@ def _guess_warnings(case: Case, segments: Segments, leads: Sequence[PlacedLead])
 
 
 def _neck_warnings(segments: Segments, leads: Sequence[PlacedLead]) -> list[Notice]:
-    """What docs/patients.md found to be wrong there."""
+    """What docs/patients.md and docs/verification.md found to be wrong there."""
     highest = segments.place_at(max(float(np.mean(lead.contact_span)) for lead in leads))
     if highest >= SEGMENTS.index("T1"):
         return []
     text = (
         "In the neck the model differs from patients in two ways. It fires the chest's fibers, "
         "which they seldom feel. And it gives a lead off the midline a lower PT, where theirs is "
-        "higher."
+        "higher. Its motor axons also have no cell body, so under a wide pair the motor threshold "
+        "may be nearly twice too high."
     )
     return [warning("neck-differs", text)]
 

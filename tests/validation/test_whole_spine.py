@@ -1,6 +1,7 @@
 """The segmental layout from the neck to the cauda equina. It takes about ten minutes."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -8,9 +9,10 @@ from cases import pam50
 from scipy.spatial import KDTree
 
 from cordfield.data.segments import SEGMENTS
+from cordfield.fibers import make_axon
 from cordfield.fibers.paths.rootlets import _toward, trace_rootlets
-from cordfield.meshing.anatomy import from_anchors
-from cordfield.pipeline import load_case, plan_case, run_case
+from cordfield.meshing.anatomy import from_anchors, from_polar
+from cordfield.pipeline import load_case, plan_case, run_case, solve_case
 from cordfield.pipeline.case.keys import with_keys
 from cordfield.pipeline.run import solve
 from cordfield.pipeline.stages.activation import respond
@@ -20,6 +22,16 @@ from cordfield.pipeline.stages.solution import lay_fibers
 pytestmark = [pytest.mark.validation, pytest.mark.usefixtures("economy")]
 
 LEVELS = [*(f"C{k}" for k in range(2, 8)), *(f"T{k}" for k in range(1, 13)), "L1", "L2"]
+
+# A separate computation's thresholds for the traced subject, in mA, from the highest cathode down.
+SEPARATE = {
+    "left L1": (2.1, 5.1, 10.7),
+    "left L2": (2.7, 2.7, 7.4),
+    "left L4": (2.0, 2.2, 4.8),
+    "left S1": (1.8, 2.2, 1.9),
+    "right L2": (6.1, 10.8, 15.3),
+    "right S1": (4.6, 5.3, 5.1),
+}
 
 
 def case_with(anatomy, lead, *contacts):
@@ -134,19 +146,37 @@ def without_tracings(geometry):
     return bare
 
 
-def test_traced_roots_fire_in_the_order_of_a_separate_computation(traced):
-    """That one had unbranched roots. The lowest cathode gave these thresholds, in mA."""
-    separate = {"left S1": 1.9, "left L4": 4.8, "right S1": 5.1, "left L2": 7.4, "left L1": 10.7}
+@pytest.mark.parametrize("depth_mm", [0.05, 0.3])
+def test_unbranched_fibers_along_the_tracings_fire_as_in_the_separate_computation(traced, depth_mm):
+    """Its fibers ran on just under the cord's surface, at a depth that it does not give."""
+    anatomy, fibers, model = traced.geometry.anatomy, traced.case.fibers, solve_case(traced.case)
+    axon = make_axon(fibers.model, 11.7, gate_shift_mv=fibers.gate_shift_mv)
+    for root in anatomy.traced_roots:
+        if (name := f"{root.side} {root.segment}") in SEPARATE:
+            _, entry_angle, entry_s = root.anchors[0]
+            s = np.arange(traced.geometry.centre_s + 64, entry_s + 1.5, -2.0)
+            angle = np.full(len(s), entry_angle)
+            under = from_polar(anatomy.radius("cord", angle, s) - depth_mm, angle, s)
+            path = [*anatomy.to_world(under), *from_anchors(anatomy, root.anchors[::4])]
+            model = model.with_fibers(name, [path], axon)
+    for k, program in enumerate(traced.case.programs):
+        activation = model.activate(program.contacts, control="current")
+        own = {name: activation.thresholds(name).amplitude[0] for name in SEPARATE}
+        print(f"\n{program.contacts}:", *(f"{name} {own[name]:.1f};" for name in own))
+        for one, other in permutations(SEPARATE, 2):
+            if SEPARATE[other][k] > 1.2 * SEPARATE[one][k]:
+                assert own[other] > own[one]
+
+
+def test_traced_roots_keep_their_sides_and_their_order(traced):
+    """A fiber that fires far above its entry is one of the columns here, and a root's there."""
     generated = lay_fibers(traced.case, without_tracings(traced.geometry), traced.field)
     by_height, changes = [], []
     for program in traced.case.programs:
         own, other = (
             root_thresholds(respond(each, program).result) for each in (traced, generated)
         )
-        print(
-            f"\n{program.contacts}:",
-            *(f"{name} {own[name]:.1f};" for name in [*separate, "right L2"]),
-        )
+        print(f"\n{program.contacts}:", *(f"{name} {own[name]:.1f};" for name in SEPARATE))
         names = [f"{root.side} {root.segment}" for root in traced.geometry.anatomy.traced_roots]
         changes += [other[name] / own[name] - 1 for name in names]
         assert all(own[f"left {name}"] < own[f"right {name}"] for name in SEGMENTS[20:27])
@@ -154,7 +184,13 @@ def test_traced_roots_fire_in_the_order_of_a_separate_computation(traced):
     print("Generated roots' thresholds differ by", np.percentile(changes, [0, 25, 50, 75, 100]))
     print("Median size", np.median(np.abs(changes)))
     high, middle, low = by_height
-    assert sorted(separate, key=low.get) == list(separate)
+    assert sorted(SEPARATE, key=low.get) == sorted(SEPARATE, key=lambda name: SEPARATE[name][2])
+    columns = respond(traced, traced.case.programs[0]).columns
+    labels, thresholds = columns.population.labels, columns.thresholds.amplitude
+    for name in ("L4", "S1"):
+        in_columns = thresholds[(labels["side"] == "left") & (labels["segment"] == name)].min()
+        print(f"The left {name} in the columns: {in_columns:.1f}")
+        assert in_columns < high[f"left {name}"]
     assert high["left L1"] < middle["left L1"] < low["left L1"]
     assert high["left L1"] < high["left L2"]
     assert max(middle[f"left {name}"] for name in ("L2", "L4", "S1")) < middle["left L1"]
