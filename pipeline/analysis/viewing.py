@@ -13,6 +13,7 @@ from cordfield.meshing.lead import contact_span
 from cordfield.pipeline.analysis.overlay import make_overlay
 from cordfield.pipeline.analysis.surface import CordSurface
 from cordfield.pipeline.analysis.views import (
+    LEADS_APART,
     AnatomyView,
     BodyView,
     LeadOverlay,
@@ -35,7 +36,6 @@ MOST_VIEWED = 12  # programs
 ANATOMY_VIEW_CLASSES = (AnatomyView, Overlay, Outlines, LeadOverlay)
 _SURFACES: tuple[Surface, ...] = ("dura", "canal", "cord")
 _PROFILE_MARGIN_MM, _PROFILE_SECTIONS = 16.0, 60
-_COLUMNS_APART = 1000.0  # added for each lead, so that no two leads share a column
 _BAND_STRIPS = 400  # in which the bands of a target are laid on the columns
 
 
@@ -74,11 +74,15 @@ def _contact_places(geometry: Geometry) -> dict[str, Any]:
     leads = geometry.leads
     centres = np.concatenate([geometry.anatomy.to_local(lead.contact_centres) for lead in leads])
     columns = [
-        _COLUMNS_APART * k + contact.across_mm
+        LEADS_APART * k + contact.across_mm
         for k, lead in enumerate(leads)
         for contact in lead.model.contacts
     ]
-    return {"contacts": centres - [0, 0, geometry.centre_s], "contact_columns": np.array(columns)}
+    return {
+        "contacts": centres - [0, 0, geometry.centre_s],
+        "contact_columns": np.array(columns),
+        "paddles": np.flatnonzero([bool(lead.model.width_mm) for lead in leads]),
+    }
 
 
 def view_programs(

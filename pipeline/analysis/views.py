@@ -23,6 +23,7 @@ type Row = Mapping[str, Any]  # of a table
 _TIMES_PT = np.arange(0.5, 4.001, 0.05)
 SLIDER_END = 1.25  # times DT
 MASKS = ("bone", "csf", "cord", "grey")  # each is painted over those before it
+LEADS_APART = 1000.0  # in `contact_columns`, so that no two leads share a column
 LONG_ASPECT = 2.4  # length over width of the sagittal and coronal planes
 
 
@@ -110,7 +111,9 @@ class AnatomyView:
     level_spans: Floats  # (levels, 2)
     contacts: Floats  # their centres: (contacts, 3)
     contact_lengths: Floats
-    contact_columns: Floats  # equal for contacts in one column of one lead
+    contact_columns: Floats  # each one's distance from its lead's midline, plus LEADS_APART a lead
+    # The leads, by their places in the case, that are paddles. Older views lack this.
+    paddles: Ints = field(default_factory=lambda: np.empty(0, int))
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,8 +176,9 @@ class VisitView(SectionView):
     """A program of a match on its own leads, at the amplitude at which its overlap is taken."""
 
     earlier_outline: Floats  # of the earlier region in this section; empty if there was none
-    contacts: Floats  # these two are as an AnatomyView's
+    contacts: Floats  # these three are as an AnatomyView's
     contact_columns: Floats
+    paddles: Ints
     body: BodyView
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cordfield.data.arrays import Floats
-from cordfield.pipeline.analysis.views import AnatomyView, SectionView, VisitView
+from cordfield.pipeline.analysis.views import LEADS_APART, AnatomyView, SectionView, VisitView
 from cordfield.pipeline.case.contacts import parse_contacts
 
 # In pixels.
@@ -20,10 +20,15 @@ _LEAST_HALF_WIDTH_MM = 3.5  # or the conus would get a tall, narrow box
 
 
 @dataclass(frozen=True)
-class DrawnColumn:
-    x: float
+class DrawnBody:
+    """A cylindrical lead, or a paddle with all its columns."""
+
+    x: float  # of its leftmost column
+    span: float  # from there to its rightmost
     top: float
     bottom: float
+    is_paddle: bool
+    tail_y: float  # the end at which its wires leave: `top` or `bottom`
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class DrawnContact:
 class LeadDrawing:
     width: int
     height: int
-    columns: list[DrawnColumn]
+    bodies: list[DrawnBody]
     contacts: list[DrawnContact]
 
 
@@ -75,17 +80,19 @@ def lead_drawing(
         np.abs(np.diff(s_mm[members])).min(initial=_WIDEST_PITCH_MM) for members in columns
     )
     x, y = np.empty(len(s_mm)), _FIRST_Y + (s_mm.max() - s_mm) * _CONTACT_PITCH / pitch_mm
-    bodies = []
     for place, members in enumerate(columns):
         x[members] = _FIRST_X + _COLUMN_PITCH * place
+    bodies, leads = [], np.round(anatomy.contact_columns / LEADS_APART)
+    for lead in np.unique(leads):
+        [own] = (leads == lead).nonzero()
         # A column's first contact is nearest the tip, so a retrograde lead has its tail on top.
-        is_retrograde = s_mm[members[0]] < s_mm[members[-1]]
+        first_column = own[anatomy.contact_columns[own] == anatomy.contact_columns[own[0]]]
+        is_retrograde = s_mm[first_column[0]] < s_mm[first_column[-1]]
         above, below = (_TAIL, _TIP) if is_retrograde else (_TIP, _TAIL)
-        bodies.append(
-            DrawnColumn(
-                x[members[0]], top=y[members].min() - above, bottom=y[members].max() + below
-            )
-        )
+        top, bottom = y[own].min() - above, y[own].max() + below
+        is_paddle = lead in anatomy.paddles or len(first_column) < len(own)
+        tail_y = top if is_retrograde else bottom
+        bodies.append(DrawnBody(x[own].min(), np.ptp(x[own]), top, bottom, is_paddle, tail_y))
 
     polarity = parse_contacts(contacts)
     signs = dict.fromkeys(polarity.anodes, "+") | dict.fromkeys(polarity.cathodes, "−")
@@ -93,7 +100,7 @@ def lead_drawing(
     return LeadDrawing(
         width=_SIDE_MARGINS + _COLUMN_PITCH * len(columns),
         height=round(y.max() + _BOTTOM_MARGIN),
-        columns=bodies,
+        bodies=bodies,
         contacts=[
             DrawnContact(x[k], round(y[k], 1), number, signs.get(number, ""))
             for k, number in enumerate(numbers)

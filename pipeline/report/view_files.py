@@ -33,14 +33,15 @@ _OUTDATED_MAP = (
     "run the case again."
 )
 # The fields that are stored under their own names.
-_OF_ANATOMY = ("level_names", "level_spans", "contacts", "contact_lengths", "contact_columns")
+_OF_CONTACTS = ("contacts", "contact_columns", "paddles")
+_OF_ANATOMY = ("level_names", "level_spans", "contact_lengths", *_OF_CONTACTS)
 _OF_LEAD = ("contacts_sagittal", "contacts_coronal", "columns", "centres", "numbers")
 _OF_OVERLAY = (
     *("s_range", "long_box", "axial_box", "axial_s", "axial_z"),
     *("fitted_s", "fitted_z", "level_names", "level_ranges"),
 )
 _OF_BODY = ("fired_roots", "target", "has_levels", "why_unmapped")
-_OF_VISIT = ("leads", "earlier_outline", "contacts", "contact_columns")
+_OF_VISIT = ("leads", "earlier_outline", *_OF_CONTACTS)
 _OF_PROGRAMMER = (
     "corners",
     "fibers",
@@ -85,6 +86,7 @@ def view_from_arrays(arrays: Arrays, programs: Sequence[ProgramResult]) -> View:
     """`programs` are the results that the view was stored with. A missing array raises KeyError."""
     if "body/columns" in arrays:
         arrays = _without_outdated_map(arrays)
+    arrays = {"paddles": np.empty(0, int), **arrays}
     anatomy = AnatomyView(
         overlay=_overlay_from_arrays(_under("overlay/", arrays)),
         profile=_under("profile/", arrays),
