@@ -2,7 +2,8 @@
 
 A narrow peak of depolarisation must be higher than a broad one to fire a fiber, as its flanks draw
 current from it. So the response is averaged along the fiber before its peak is taken. How widely is
-fitted to some simulated fibers, which brings the error from about 10 % to 2 %.
+fitted to some simulated fibers, which brings the error from about 10 % to 2 %. A root's fork has
+three flanks, so the nodes there get a fit of their own.
 
 The planner's first stage and the report's programmer both use this model.
 """
@@ -12,7 +13,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.optimize import nnls
 
-from cordfield.data.arrays import Floats, Ints
+from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.threads import in_parallel
 from cordfield.fibers.branched import cable_for
 from cordfield.fibers.cables.fork import next_nodes
@@ -35,6 +36,9 @@ _EXAMPLES, _SIMULATED_EXAMPLES, _MOST_ACTIVE = 1000, 24, 6
 _FITTED_IN_GRID, _FITTED_OTHERWISE = np.array([0, 10, 25, 50]), np.array([0, 3])
 _SMOOTHINGS = (0, 2, 8, 32)  # how often each node is averaged with its neighbours
 _FITTING_ROUNDS = 3
+# The weight, in the fit at a fork or away from it, of the fibers that fire in the other place. They
+# decide only where too few fire in this one.
+_ELSEWHERE = 0.1
 # On `reverse_share`, which is too high where an anode fires a fiber by its flanks alone.
 _REVERSE_FACTORS = np.array([0, 0.5, 0.75, 0.9, 1, 1.1])
 _PAST_DT = 1.25  # a named root is watched up to this many times DT
@@ -209,31 +213,43 @@ def _fit_rule(model: LinearModel, population: Population) -> FiringRule:
 
     simulated = np.take_along_axis(responses, fibers[..., None], axis=1)
     at_threshold = simulated[fires] * thresholds[fires][:, None]
-    averages = _averages(next_nodes(nodes, cable_for(axon, population.basis.shape[1]).fork))
+    joined = _joined(next_nodes(nodes, cable_for(axon, population.basis.shape[1]).fork))
+    is_fork = joined.sum(axis=0) > 2
+    averages, by_fork = _averages(joined), is_fork | (joined @ is_fork > 0)
     smoothed = at_threshold @ averages
-    fits = {tried: _fitted_shares(smoothed, tried) for tried in set(reverse * _REVERSE_FACTORS)}
+    fits = {own: _fitted_shares(smoothed, own, by_fork) for own in set(reverse * _REVERSE_FACTORS)}
     reverse = min(sorted(fits), key=lambda tried: fits[tried][1])
-    return FiringRule(np.tensordot(fits[reverse][0], averages, 1), reverse)
+    return FiringRule(np.einsum("sn,smn->mn", fits[reverse][0], averages), reverse)
 
 
-def _averages(leads_to: Ints) -> Floats:
-    """The matrix of each of _SMOOTHINGS: (smoothings, nodes, nodes)."""
+def _joined(leads_to: Ints) -> Floats:
+    """1 for each two nodes that are neighbours: (nodes, nodes)."""
     nodes = len(leads_to) + 1
     joined = np.zeros((nodes, nodes))
     joined[np.arange(nodes - 1), leads_to] = joined[leads_to, np.arange(nodes - 1)] = 1
-    once = (np.eye(nodes) + joined / joined.sum(axis=0)) / 2
+    return joined
+
+
+def _averages(joined: Floats) -> Floats:
+    """The matrix of each of _SMOOTHINGS: (smoothings, nodes, nodes)."""
+    once = (np.eye(len(joined)) + joined / joined.sum(axis=0)) / 2
     return np.array([np.linalg.matrix_power(once, count) for count in _SMOOTHINGS])
 
 
-def _fitted_shares(smoothed: Floats, reverse: float) -> tuple[Floats, float]:
+def _fitted_shares(smoothed: Floats, reverse: float, by_fork: Bools) -> tuple[Floats, float]:
     """The mix of responses at threshold (smoothings, fibers, nodes) whose peaks are nearest to 1.
 
-    The mix decides where a peak lies, so the two are found in turns. The misfit comes second.
+    It is (smoothings, nodes): one mix for the nodes `by_fork`, and one for the rest. The mix
+    decides where a peak lies, so the two are found in turns. The misfit comes second.
     """
     either_way = np.concatenate([smoothed, -reverse * smoothed], axis=2)
-    fibers = np.arange(smoothed.shape[1])
-    shares: Floats = np.ones(len(smoothed))
+    fibers, by_fork = np.arange(smoothed.shape[1]), np.tile(by_fork, 2)
+    shares = np.ones((len(smoothed), len(by_fork)))
     for _ in range(_FITTING_ROUNDS):
-        peaks = np.tensordot(shares, either_way, 1).argmax(axis=1)
-        shares, misfit = nnls(either_way[:, fibers, peaks].T, np.ones(len(fibers)))
-    return shares, misfit
+        peaks = np.einsum("sn,sfn->fn", shares, either_way).argmax(axis=1)
+        at_peaks = either_way[:, fibers, peaks]
+        for place in np.unique(by_fork):
+            weights = np.where(by_fork[peaks] == place, 1, _ELSEWHERE)
+            shares[:, by_fork == place] = nnls((weights * at_peaks).T, weights)[0][:, None]
+    misfit = np.linalg.norm((shares[:, peaks] * at_peaks).sum(axis=0) - 1)
+    return shares[:, : smoothed.shape[2]], float(misfit)
