@@ -16,8 +16,6 @@ from cordfield.pipeline.calibration.fitting import Estimate, estimate
 from cordfield.pipeline.calibration.measurements import (
     AS_SCANNED,
     Measurement,
-    Sources,
-    measurements_from,
     rate_warnings,
     timing_warnings,
     with_returns,
@@ -31,6 +29,7 @@ from cordfield.pipeline.calibration.observations import (
     repeat_warnings,
 )
 from cordfield.pipeline.calibration.predictions import trial_of
+from cordfield.pipeline.calibration.reading import Sources, measurements_from
 from cordfield.pipeline.calibration.unknowns import Unknowns, freed_by, in_posture, unknowns_of
 from cordfield.pipeline.case.contacts import CASE
 from cordfield.pipeline.case.key_paths import series_contact, series_key

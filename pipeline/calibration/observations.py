@@ -13,8 +13,8 @@ from scipy.special import chdtrc
 
 from cordfield.data.errors import InputError
 from cordfield.data.notices import Notice, note, warning
+from cordfield.pipeline.calibration.cells import OPEN_OHM
 from cordfield.pipeline.calibration.measurements import Measurement
-from cordfield.pipeline.calibration.sheets import OPEN_OHM
 from cordfield.pipeline.case.contacts import CASE
 from cordfield.pipeline.case.schema import ProgramTable
 from cordfield.pipeline.stages.placement import OPEN_SERIES_OHM

@@ -14,6 +14,9 @@ from cordfield.fibers.waveforms import Waveform
 from cordfield.pipeline.case.fields import Number, Table
 from cordfield.pipeline.case.stimulus import Stimulus
 
+# Tonic programs run at up to about this rate. Above it people's PT falls (Abejon et al. 2016), and
+# the model's does not.
+HIGHEST_TONIC_HZ = 100.0
 _OF_PT = re.compile(r"([0-9.]+) ?(?:(%)(?: ?(?:of )?pt)?|[x×*]? ?(?:of )?pt)")
 _LEAST_OF_PT, _MOST_OF_PT, _HIGHEST_AMPLITUDE = 0.02, 5.0, 1000.0
 

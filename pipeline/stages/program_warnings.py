@@ -9,7 +9,7 @@ from cordfield.data.body import roots_in_words
 from cordfield.data.notices import Notice, note, warning
 from cordfield.fibers.axons import Axon
 from cordfield.fibers.traces import record_traces
-from cordfield.pipeline.case.delivery import Delivery
+from cordfield.pipeline.case.delivery import HIGHEST_TONIC_HZ, Delivery
 from cordfield.pipeline.case.devices import DeviceTable
 from cordfield.pipeline.case.profiles import DEVICE_LIMIT_MA, DEVICE_LIMIT_V
 from cordfield.pipeline.results import ProgramResult
@@ -22,7 +22,6 @@ from cordfield.pipeline.stages.populations import PT, PT_DR
 
 _LAST_NODE_IN_HORN = 2
 _HIGHEST_KILOHERTZ_MA = 3.5
-_HIGHEST_TONIC_HZ = 130.0  # of the usual programs, with which the thresholds were compared
 _MAY_BLOCK = 2.0  # times a fiber's threshold: a weaker pulse does not block its spike
 
 
@@ -104,7 +103,7 @@ def delivery_warnings(program: Delivery, result: ProgramResult) -> Iterator[Noti
             f"the amplitude is {result.amplitude / result.dt - 1:.0%} above DT, "
             f"which is {result.dt:.3g} {unit_name(result)}",
         )
-    if (program.rate_hz or 0) > _HIGHEST_TONIC_HZ and not program.is_train:
+    if (program.rate_hz or 0) > HIGHEST_TONIC_HZ and not program.is_train:
         yield warning(
             "rate-not-modelled",
             f"PT and DT are those of single pulses, and likely too high at {program.rate_hz:g} Hz: "

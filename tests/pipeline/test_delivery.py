@@ -8,6 +8,8 @@ from cases import small_case
 
 from cordfield.fibers.pulses import net_charge_ms, triphasic
 from cordfield.pipeline import InputError, load_case, plan_case, run_case, solve_case
+from cordfield.pipeline.calibration.measurements import rate_warnings
+from cordfield.pipeline.calibration.reading import measurements_from
 from cordfield.pipeline.commands import main
 from cordfield.pipeline.results import Plan, Results
 from cordfield.pipeline.results.documents import from_document, to_document
@@ -93,6 +95,13 @@ def test_a_high_rate_warns_that_people_feel_it_sooner(model):
     slow, fast = (activate(model, waveform="passive", rate_hz=rate) for rate in (50, 1000))
     assert slow.result.pt == fast.result.pt
     assert set(codes(fast)) - set(codes(slow)) == {"rate-not-modelled", "recharge-cut"}
+
+
+@pytest.mark.parametrize(("rate_hz", "warns"), [(100, False), (120, True)])
+def test_a_run_and_a_calibration_warn_from_the_same_rate(model, rate_hz, warns):
+    rows = measurements_from([{"contacts": "0- 1+", "pt_ma": 3, "rate_hz": rate_hz}])
+    assert bool(list(rate_warnings(model.case, rows))) == warns
+    assert ("rate-not-modelled" in codes(activate(model, rate_hz=rate_hz))) == warns
 
 
 def test_a_kilohertz_train_far_above_a_clinics_amplitudes_warns(model):

@@ -2,8 +2,8 @@
 
 from itertools import combinations
 
-from cordfield.pipeline.calibration.measurements import measurements_from
 from cordfield.pipeline.calibration.observations import find_faults
+from cordfield.pipeline.calibration.reading import measurements_from
 
 
 def faults_in(ohms):

@@ -14,9 +14,9 @@ from scipy.stats import norm
 from cordfield.data.threads import one_blas_thread
 from cordfield.pipeline.calibration import posterior as sampling
 from cordfield.pipeline.calibration.fitting import fit, misfit_warnings
-from cordfield.pipeline.calibration.measurements import measurements_from
 from cordfield.pipeline.calibration.observations import observations_in
 from cordfield.pipeline.calibration.posterior import demanded, find_posterior, sample
+from cordfield.pipeline.calibration.reading import measurements_from
 from cordfield.pipeline.calibration.unknowns import DURA, FITS, INTERFACE, Unknowns
 
 FAT = "tissues.fat"

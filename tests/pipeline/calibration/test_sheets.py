@@ -9,18 +9,14 @@ from cases import as_toml, small_case
 
 from cordfield.data.calipers import read_calipers
 from cordfield.pipeline import InputError, calibrate_case, load_case
-from cordfield.pipeline.calibration.measurements import (
-    measurements_from,
-    rate_warnings,
-    read_measurements,
-    with_returns,
-)
+from cordfield.pipeline.calibration.measurements import rate_warnings, with_returns
 from cordfield.pipeline.calibration.observations import (
     check_repeats,
     find_faults,
     observations_in,
     repeat_warnings,
 )
+from cordfield.pipeline.calibration.reading import measurements_from, read_measurements
 from cordfield.pipeline.case.stimulus import read_waveform
 from cordfield.pipeline.sweeps.members import read_members
 

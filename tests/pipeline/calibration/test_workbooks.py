@@ -11,7 +11,7 @@ import xlsxwriter
 from cases import as_toml, small_case
 
 from cordfield.pipeline import InputError, calibrate_case
-from cordfield.pipeline.calibration.measurements import measurements_from
+from cordfield.pipeline.calibration.reading import measurements_from
 from cordfield.pipeline.sweeps.members import read_members
 
 CLEAN = """contacts,impedance_ohm,pt,dt,unit,pulse_width_us,rate_hz

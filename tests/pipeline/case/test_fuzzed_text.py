@@ -18,7 +18,7 @@ from cordfield.data.calipers import read_calipers
 from cordfield.data.label_maps import embedded_names
 from cordfield.data.levels import parse_place
 from cordfield.pipeline import InputError, load_case
-from cordfield.pipeline.calibration.measurements import read_measurements
+from cordfield.pipeline.calibration.reading import read_measurements
 from cordfield.pipeline.case.contacts import format_contacts, parse_contacts
 from cordfield.pipeline.case.stimulus import read_waveform
 from cordfield.pipeline.case.units import unit_warnings

@@ -6,7 +6,7 @@ from cases import as_toml, quick_case
 from cordfield.data.levels import parse_place
 from cordfield.data.markups import read_markups
 from cordfield.pipeline import InputError, load_case
-from cordfield.pipeline.calibration.measurements import read_measurements
+from cordfield.pipeline.calibration.reading import read_measurements
 from cordfield.pipeline.case.stimulus import read_waveform
 from cordfield.pipeline.commands import main
 from cordfield.pipeline.stages.preparation import prepare
