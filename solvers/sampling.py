@@ -53,10 +53,11 @@ def make_locator(vertices: Floats, cells: Ints) -> Locator:
     )
 
 
-def locate(locator: Locator, points: Floats) -> tuple[Ints, Floats]:
+def locate(locator: Locator, points: Floats, *, thorough: bool = True) -> tuple[Ints, Floats]:
     """The cell (n,) and barycentric coordinates (n, 4) of points (n, 3).
 
-    Outside the mesh the coordinates are NaN.
+    Outside the mesh the coordinates are NaN. Unless `thorough`, which is slow for points in a lead,
+    they may also be so right beside one.
     """
     cell, weights = _walked(locator, points, start=np.full(len(points), -1))
     lost = np.flatnonzero(~(weights >= _INSIDE).all(axis=1))
@@ -69,7 +70,7 @@ def locate(locator: Locator, points: Floats) -> tuple[Ints, Floats]:
     # nearby.
     still_lost = ~(weights[lost] >= _INSIDE).all(axis=1)
     weights[lost[still_lost]] = np.nan
-    for point in lost[still_lost & (distance < locator.reach_mm)]:
+    for point in lost[still_lost & (distance < locator.reach_mm) & thorough]:
         nearby = locator.centres.query(points[point], k=min(_NEARBY_CELLS, len(locator.cells)))[1]
         tried = _weights_in(locator, np.atleast_1d(nearby), points[point])
         best = tried.min(axis=1).argmax()
@@ -107,17 +108,19 @@ def make_sampler(field: LeadField, cells: Bools | slice = slice(None)) -> Sample
     )
 
 
-def sample_field(sampler: Sampler, points: Floats, *, nan_outside: bool = False) -> Floats:
+def sample_field(
+    sampler: Sampler, points: Floats, *, nan_outside: bool = False, thorough: bool = True
+) -> Floats:
     """Every contact's potential (..., contacts) at world points (..., 3), in V per V and single
     precision.
 
-    A point outside the mesh is an error, unless `nan_outside`.
+    A point outside the mesh is an error, unless `nan_outside`. `locate` explains `thorough`.
     """
     flat = points.reshape(-1, 3)
     sampled = np.empty((len(flat), sampler.potentials.shape[1]), np.float32)
 
     def sample_chunk(first: int) -> None:
-        cell, weights = locate(sampler.locator, flat[first : first + _CHUNK])
+        cell, weights = locate(sampler.locator, flat[first : first + _CHUNK], thorough=thorough)
         arrays = (
             _shape_functions(weights).ravel(),
             sampler.cell_nodes[cell].ravel(),

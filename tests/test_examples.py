@@ -67,5 +67,15 @@ def test_calibrate_and_plan(run):
     assert left_percent > 50
 
 
+@pytest.mark.validation
+def test_thresholds_in_neuron(run):
+    pytest.importorskip("neuron")
+    thresholds = run("thresholds_in_neuron.py")[-3:]
+    assert thresholds[0][0] < thresholds[1][0] < thresholds[2][0]
+    for ours_ma, neurons_ma in thresholds:
+        # docs/axons.md has the 0.3 % of our own steps; NEURON's of 1 us add some more.
+        assert ours_ma == pytest.approx(neurons_ma, rel=0.005)
+
+
 def test_every_example_is_tested():
     assert {f"test_{path.stem}" for path in EXAMPLES.glob("*.py")} <= set(globals())

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cordfield.data.arrays import Bools, Floats, Ints
+from cordfield.data.notices import Notice
+from cordfield.data.volume import Volume
 from cordfield.pipeline.stages.region import ActivatedRegion, ThresholdMap, activated_region
 from cordfield.pipeline.stages.somatotopy import Reach
 
@@ -226,6 +228,31 @@ class View:
     visits: tuple[VisitView, ...] = ()  # of a match: before, after and restored
 
 
+@dataclass(frozen=True, eq=False)
+class LabelledImage:
+    volume: Volume
+    meaning: str  # of its values
+
+
+@dataclass(frozen=True, eq=False)
+class MarkedContact:
+    number: int
+    centre: Floats
+    lead: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Volumes:
+    """A run for other programs, in RAS mm. Images and meshes go by their files' names."""
+
+    images: Mapping[str, LabelledImage]
+    contacts: tuple[MarkedContact, ...]
+    meshes: Mapping[str, "meshio.Mesh"]
+    description: Mapping[str, Any]
+    has_scan: bool  # otherwise the world is the model's own
+    warnings: tuple[Notice, ...]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Products:
     """All that is drawn and written beside results. Tables and meshes go by their files' names."""
@@ -234,4 +261,5 @@ class Products:
     meshes: Mapping[str, "meshio.Mesh | pyvista.PolyData"] = field(default_factory=dict)
     view: View | None = None
     scene: Scene | None = None  # which becomes the view's picture
+    volumes: Volumes | None = None
     has_report: bool = True

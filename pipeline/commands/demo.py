@@ -60,6 +60,7 @@ _EARLIER_CASES = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     terminal.add_output(parser, "demo")
+    run.add_volumes(parser)
 
 
 def _is_own(content: bytes) -> bool:

@@ -30,7 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     terminal.add_output(parser, "results")
     for key, meaning in _SWITCHES.items():
         parser.add_argument(terminal.flag(key), action="store_true", help=meaning)
+    add_volumes(parser)
     terminal.add_intervals(parser)
+
+
+def add_volumes(parser: argparse.ArgumentParser) -> None:
+    meaning = (
+        "also write the potential and the activation as NIfTI to lay over the scan, "
+        "the contacts as Slicer markups, and the mesh as XDMF"
+    )
+    parser.add_argument("--volumes", action="store_true", help=meaning)
 
 
 def main(options: argparse.Namespace) -> int:

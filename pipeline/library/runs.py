@@ -16,6 +16,7 @@ from cordfield.pipeline.library.model import Model
 from cordfield.pipeline.library.solving import case_of, solved
 from cordfield.pipeline.outputs.folders import as_folder
 from cordfield.pipeline.outputs.publishing import publish
+from cordfield.pipeline.outputs.volume_files import check_replaceable
 from cordfield.pipeline.results import Plan, Results
 from cordfield.pipeline.results.evoked import Evoked
 from cordfield.pipeline.results.sweeps import Cohort, Sweep
@@ -36,6 +37,7 @@ def run_case(
     strength_duration: bool = False,
     traces: bool = False,
     tables_only: bool = False,
+    volumes: bool = False,
     intervals: bool | None = None,
 ) -> Results:
     """Compute every program of a case, as ``cordfield run`` does.
@@ -58,7 +60,10 @@ def run_case(
     traces : bool
         Also write the membrane potentials of each program's first fibers.
     tables_only : bool
-        Write only JSON and CSV.
+        Write only JSON and CSV, and any `volumes`.
+    volumes : bool
+        Also write each program's potential and activation as NIfTI, the contacts as Slicer markups
+        and the mesh as XDMF. It needs an `output`.
     intervals : bool, optional
         Give each program's results with a 95 % interval. By default the case decides.
 
@@ -81,7 +86,11 @@ def run_case(
     options = RunOptions(
         check_convergence=check_convergence, strength_duration=strength_duration, traces=traces
     )
-    with start_job(as_folder(output), progress, workers=None) as job:
+    if (folder := as_folder(output)) is not None:
+        check_replaceable(folder, loaded, writes=volumes)
+    elif volumes:
+        raise InputError("volumes = True writes files, but there is no output; give a folder.")
+    with start_job(folder, progress, workers=None) as job:
         solution, view = solved(case, loaded, job, intervals=True)
         found = run(solution, options, job)
     if job.folder is None:
@@ -89,7 +98,15 @@ def run_case(
     with job.stage("outputs", "Writing the results"):
         anatomy = None if tables_only else view()
         products = run_products(found.results, found.responses, anatomy, job.cache, options)
-    return publish(job.folder, replace(found.results, timings_s=job.timings_s), products)
+    results = found.results
+    if volumes:
+        from cordfield.pipeline.analysis.volumes import run_volumes  # which loads meshio
+
+        with job.stage("outputs", "Sampling the volumes"):
+            exported = run_volumes(found.responses, job.cache)
+        products = replace(products, volumes=exported)
+        results = replace(results, warnings=(*results.warnings, *exported.warnings))
+    return publish(job.folder, replace(results, timings_s=job.timings_s), products)
 
 
 def _as_tables(programs: Sequence[str | Mapping[str, Any]]) -> list[Any]:

@@ -11,6 +11,7 @@ from cordfield.pipeline.analysis.views import Products
 from cordfield.pipeline.outputs.check_picture import outdated_check
 from cordfield.pipeline.outputs.files import write_csv, write_mesh, write_result, write_view
 from cordfield.pipeline.outputs.folders import staged
+from cordfield.pipeline.outputs.volume_files import earlier_volumes, write_volumes
 from cordfield.pipeline.report.contents import Contents, contents_with, gathered, stored_contents
 from cordfield.pipeline.results import Plan, Results
 from cordfield.pipeline.results.documents import Reportable
@@ -41,7 +42,10 @@ def publish[Kind: Reportable](folder: Path, result: Kind, products: Products) ->
 
     Those are not stored, as they end when the files are written again.
     """
-    with staged(folder, obsolete=(*_OPTIONAL.get(type(result), ()), PAGE, PDF)) as staging:
+    obsolete = [*_OPTIONAL.get(type(result), ()), PAGE, PDF]
+    with staged(folder, obsolete) as staging:
+        if isinstance(result, Results):  # only now is no other run writing here
+            obsolete += earlier_volumes(folder)
         if products.has_report:
             left_out = _add_report(staging, folder, result, products)
         else:
@@ -51,6 +55,8 @@ def publish[Kind: Reportable](folder: Path, result: Kind, products: Products) ->
             write_csv(staging / name, rows)
         for name, mesh in products.meshes.items():
             write_mesh(staging / name, mesh)
+        if products.volumes:
+            write_volumes(staging, products.volumes)
     if isinstance(result, StudySummary):
         return result
     return replace(result, warnings=(*result.warnings, *left_out, *outdated_check(folder, result)))

@@ -195,7 +195,7 @@ class Response:
     def section_of(self, thresholds: Floats) -> ThresholdMap:
         """The column fibers' thresholds, in the section where the first one's spike starts."""
         grid = thresholds.reshape(-1, self.solution.settings.across)
-        return threshold_map(self.solution.geometry.anatomy, self._section_s, grid)
+        return threshold_map(self.solution.geometry.anatomy, self.section_s, grid)
 
     def predict(
         self,
@@ -261,7 +261,7 @@ class Response:
         return {firing.population.name: firing for firing in firings}
 
     @cached_property
-    def _section_s(self) -> float:
+    def section_s(self) -> float:
         geometry, columns = self.solution.geometry, self.decision.columns
         if math.isinf(columns.lowest):
             return geometry.centre_s

@@ -107,11 +107,13 @@ def from_pyfibers(model, diameter_um, node_count):
 
 @cache
 def load_mechanisms():
-    """Compile the NMODL files beside this one, in a temporary folder."""
+    """Compile our NMODL files in a temporary folder. An example shares the node of `whb`."""
     compiler = shutil.which("nrnivmodl", path=Path(sys.executable).parent) or "nrnivmodl"
     with tempfile.TemporaryDirectory() as folder:
-        for name in ("whb.mod", "gaines.mod", "linoid.inc"):
-            shutil.copy(Path(__file__).with_name(name), folder)
+        shutil.copytree(
+            Path(__file__).parents[3] / "examples/neuron_node", folder, dirs_exist_ok=True
+        )
+        shutil.copy(Path(__file__).with_name("gaines.mod"), folder)
         done = subprocess.run([compiler], cwd=folder, capture_output=True, text=True)
         if done.returncode:
             sys.exit(f"nrnivmodl failed:\n{done.stdout}{done.stderr}")

@@ -139,6 +139,7 @@ def test_a_library_is_in_the_key(library, monkeypatch):
 def test_every_dependency_is_in_the_key_or_known_to_decide_no_cached_value():
     others = {
         "distributed",
+        "h5py",
         "jinja2",
         "matplotlib",
         "meshio",
