@@ -107,7 +107,7 @@ def _background(
         return "none", {}
     world = {name: anatomy.to_world(points) for name, points in planes.items()}
     if scans.image is not None:
-        return "image", _windowed(scans.image, world)
+        return "image", windowed(scans.image, world)
     painted = {name: np.zeros(points.shape[:-1], np.uint8) for name, points in world.items()}
     for index, key in enumerate(MASKS, 1):
         if (mask := getattr(scans.masks, key)) is not None:
@@ -117,7 +117,7 @@ def _background(
     return "masks", painted
 
 
-def _windowed(image: Volume, world: dict[str, Floats]) -> dict[str, np.ndarray]:
+def windowed(image: Volume, world: dict[str, Floats]) -> dict[str, np.ndarray]:
     """One window for all planes, so that a tissue looks the same in each."""
     values = {
         name: np.nan_to_num(image.sample(points), posinf=0, neginf=0)

@@ -5,8 +5,10 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 
 from cordfield.data.errors import InputError
+from cordfield.data.volume import Volume
 from cordfield.pipeline.analysis import tables
 from cordfield.pipeline.analysis.curves import first_fiber_traces, recruitment
+from cordfield.pipeline.analysis.films import view_films
 from cordfield.pipeline.analysis.following import following, usual_amplitudes
 from cordfield.pipeline.analysis.programmer import view_programmer
 from cordfield.pipeline.analysis.scene import view_scene
@@ -14,6 +16,7 @@ from cordfield.pipeline.analysis.summary import RunOptions
 from cordfield.pipeline.analysis.surface import CordSurface, activating_surface
 from cordfield.pipeline.analysis.viewing import view_body, view_group, view_programs, view_visit
 from cordfield.pipeline.analysis.views import AnatomyView, Products, Row, View
+from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.cache import Cache
 from cordfield.pipeline.results import Plan, Results
 from cordfield.pipeline.results.amplitudes import unit_name
@@ -21,6 +24,7 @@ from cordfield.pipeline.results.documents import flat_rows, program_cells
 from cordfield.pipeline.results.evoked import Evoked
 from cordfield.pipeline.results.sweeps import Sweep
 from cordfield.pipeline.stages.activation import Response
+from cordfield.pipeline.stages.anatomy import Scans
 from cordfield.pipeline.stages.groups import Group, groups_of
 from cordfield.pipeline.stages.linear import LinearModel
 from cordfield.pipeline.stages.populations import VENTRAL_ROOTS
@@ -66,22 +70,35 @@ def plan_products(
     groups: Sequence[Group] = (),
     visits: Sequence[Response] = (),
 ) -> Products:
-    """`visits` are those of a match, of which the earlier program comes first."""
+    """The other arguments are those of the recommended plan, if it has one.
+
+    `visits` are those of a match, of which the earlier program comes first.
+    """
     solution = responses[0].solution
     rows = {"plan.csv": list(tables.plan_rows(plan))}
     if plan.placements:
         rows["placements.csv"] = list(tables.placement_rows(plan))
+    if plan.recommended:
+        rows["recommended.csv"] = list(tables.plan_rows(plan.recommended))
     if plan.costs:
         rows["costs.csv"] = [{**own, "unit": unit_name(plan.ranked[0])} for own in plan.costs]
     surface = activating_surface(solution)
     # A section needs every fiber simulated.
     viewed = responses[:1] if solution.case.plan.is_train else responses
     view = _view(anatomy, surface, viewed, groups, cache, fitted)
+    if plan.implant:
+        view = replace(view, films=view_films(solution.geometry, _scan(solution.case)))
     return Products(
         tables=rows,
         view=replace(view, visits=tuple(view_visit(own, visits[0]) for own in visits)),
         scene=view_scene(solution, surface, responses[0]),
     )
+
+
+def _scan(case: Case) -> Volume | None:
+    with suppress(InputError):  # a saved model needs none of its case's files
+        return Scans(case.anatomy).image
+    return None
 
 
 def sweep_products(sweep: Sweep, anatomy: AnatomyView) -> Products:

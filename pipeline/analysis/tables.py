@@ -162,6 +162,8 @@ def placement_rows(plan: Plan) -> Iterator[Row]:
             **cells,
             "error": placement["error"],
             **(last_cells(best) if best else {}),
+            "ties": placement.get("ties"),
+            "beaten": placement.get("beaten"),
         }
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.notices import Notice
 from cordfield.data.volume import Volume
+from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.stages.region import ActivatedRegion, ThresholdMap, activated_region
 from cordfield.pipeline.stages.somatotopy import Reach
 
@@ -218,6 +219,26 @@ class ProgrammerView:
 
 
 @dataclass(frozen=True, eq=False)
+class Films:
+    """The leads on the spine, from behind and from the side. See `analysis.films`.
+
+    A shape has a polygon on each film: (2, corners, 2). An image's rows run toward the head.
+    """
+
+    box: Floats  # the least and the greatest x, y and z: (3, 2)
+    bone_from: str  # "mask", "typical", "mask and typical", or empty
+    bone_behind: Floats  # the mm of bone along each ray
+    bone_side: Floats
+    scan_behind: np.ndarray  # grey values; empty without a scan
+    scan_side: np.ndarray
+    level_names: np.ndarray
+    level_ranges: Floats
+    canal: Floats
+    leads: Floats  # a shape for each
+    contacts: Floats  # likewise
+
+
+@dataclass(frozen=True, eq=False)
 class View:
     anatomy: AnatomyView
     programs: tuple[ProgramView, ...] = ()
@@ -226,6 +247,7 @@ class View:
     programmer: ProgrammerView | None = None
     group_bodies: tuple[BodyView, ...] = ()
     visits: tuple[VisitView, ...] = ()  # of a match: before, after and restored
+    films: Films | None = None  # of a plan's implant
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,6 +281,7 @@ class Products:
 
     tables: Mapping[str, Sequence[Row]]
     meshes: Mapping[str, "meshio.Mesh | pyvista.PolyData"] = field(default_factory=dict)
+    cases: Mapping[str, Case] = field(default_factory=dict)
     view: View | None = None
     scene: Scene | None = None  # which becomes the view's picture
     volumes: Volumes | None = None

@@ -21,6 +21,7 @@ from cordfield.pipeline.case.fields import (
 )
 
 MOST_CONTACTS = 64
+PAIR_APART_MM = 2.5  # two cylindrical leads side by side, as in Solanes et al. 2021
 _LONGEST_LEAD_MM = 200.0  # assumed: of the contacts' far end, from the tip
 _PADDLE_RIMS_MM = 0.4  # assumed: the insulation beside a paddle's contacts, on both sides together
 

@@ -20,6 +20,8 @@ LIMITS = {
 }
 # The limit that max_amplitude stands for under each control.
 AMPLITUDE_LIMITS = {"current": "max_current_ma", "voltage": "max_stimulator_v"}
+# The keys whose combinations are the placements to compare.
+PLACEMENT_KEYS = ("levels", "laterals_mm", "separations_mm", "staggers_mm", "lead_models")
 AUTO = "auto"  # in `levels`: those from which the target may be reached
 NO_LIMIT = "none"  # lifts a profile's limit, as TOML has no empty value
 
@@ -78,6 +80,7 @@ class PlanTable(Delivery):
     laterals_mm: tuple[Number, ...] = ()
     separations_mm: tuple[Annotated[Number, Field(gt=0)], ...] = ()
     staggers_mm: tuple[Number, ...] = ()
+    lead_models: Annotated[tuple[Annotated[str, LOWER], ...], ONE_OR_MORE] = ()
 
     @property
     def chosen_control(self) -> Literal["voltage", "current"]:

@@ -1,7 +1,7 @@
 """cordfield plan"""
 
 import argparse
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from cordfield import pipeline
@@ -9,7 +9,16 @@ from cordfield.pipeline.commands import terminal
 from cordfield.pipeline.commands.terminal import figure
 from cordfield.pipeline.results import Plan, PlannedProgram
 from cordfield.pipeline.results.amplitudes import is_per_pole, unit_name
-from cordfield.pipeline.results.plans import Match, Placement, PlannedGroup, best_program
+from cordfield.pipeline.results.plans import (
+    Implant,
+    Match,
+    Placement,
+    PlannedGroup,
+    best_program,
+    placement_in_words,
+    worst_scenario,
+    worst_score,
+)
 from cordfield.pipeline.results.programs import METRICS
 
 _VALUES = {
@@ -45,6 +54,7 @@ _LISTS = {
     "laterals_mm": "and with the leads centred this far to the right, such as =-1,0,1",
     "separations_mm": "and this far apart",
     "staggers_mm": "and with the right lead this much higher",
+    "lead_models": "and with these leads, such as percutaneous-8,paddle-2x8",
 }
 _SWITCHES = {
     "monopolar": "also use the stimulator's housing",
@@ -83,12 +93,15 @@ def main(options: argparse.Namespace) -> int:
     given = terminal.keywords(options)
     given |= {key: _entries(key, given[key]) for key in _LISTS if key in given}
     plan = pipeline.plan_case(**given)
+    plan = plan.recommended or plan
     if plan.match:
         _print_match(plan, plan.match)
     else:
         _print(plan)
     terminal.print_segmental(plan.ranked[0])
     terminal.print_intervals(plan.ranked, plan.uncertainty)
+    if plan.implant:
+        _print_implant(plan, plan.implant)
     terminal.print_closing(plan.warnings, options.output, [plan.profile])
     return 0
 
@@ -119,6 +132,7 @@ def _print(plan: Plan) -> None:
         print("No standard pattern, such as a bipole, is allowed and reaches the target.")
     if tried := (plan.ranked[0].scenarios or [])[1:]:
         print(f"\nAs planned, and with: {'; '.join(each['scenario'] for each in tried)}")
+        print("The patient must readjust the amplitude in each of those.")
         _print_ranges(plan.ranked)
     terminal.print_delivery(plan.ranked)
     if plan.costs:
@@ -128,6 +142,16 @@ def _print(plan: Plan) -> None:
     if plan.placements:
         print("\nPlacements, each with its best program:")
         _print_placements(plan.placements)
+
+
+def _print_implant(plan: Plan, implant: Implant) -> None:
+    from cordfield.pipeline.report.implant import how_sure, leeway_text, what_and_where
+
+    where = f"{'The patient has' if implant.is_measured else 'Implant'} {what_and_where(implant)}."
+    print()
+    for text in (where, how_sure(plan), leeway_text(implant) if implant.leeway else ""):
+        if text:
+            print(text.replace("\u00a0", " "))
 
 
 def _print_match(plan: Plan, match: Match) -> None:
@@ -188,10 +212,7 @@ def _print_group(group: PlannedGroup) -> None:
 
 
 def _print_placements(placements: Sequence[Placement]) -> None:
-    by_name = {
-        ", ".join(f"{key} {value}" for key, value in row["placement"].items()): row
-        for row in placements
-    }
+    by_name = {placement_in_words(row["placement"]): row for row in placements}
     _print_programs(
         "Placement", [(name, best) for name, row in by_name.items() if (best := best_program(row))]
     )
@@ -214,22 +235,27 @@ def _print_ranges(ranked: Sequence[PlannedProgram]) -> None:
     for program in ranked:
         ranges = program.ranges or {}
         spans = [terminal.span(ranges.get(key, ()), style) for key, (_, style) in columns.items()]
-        rows.append([program.contacts, *spans])
-    terminal.print_table(["Contacts", *(title for title, _ in columns.values())], rows)
+        worst = worst_scenario(program)
+        rows.append([program.contacts, *spans, worst["scenario"] if worst else "–"])
+    titles = (title for title, _ in columns.values())
+    terminal.print_table(["Contacts", *titles, "Worst with"], rows)
 
 
-def _print_programs(title: str, entries: Iterable[tuple[str, PlannedProgram]]) -> None:
+def _print_programs(title: str, entries: Sequence[tuple[str, PlannedProgram]]) -> None:
     rows, shown = [], ("left_share", "recruitment_ratio")
+    has_scenarios = any(program.scenarios for _, program in entries)
     for label, program in entries:
         cells = [
             label,
             program.contacts,
             figure(program.score, ".1f"),
+            *[figure(worst_score(program), ".1f")] * has_scenarios,
             *(figure(share, ".0%") for share in (program.coverage, program.spill)),
             *terminal.metric_cells(program, shown),
             figure(program.energy_uj),
         ]
         rows.append((cells, program))
+    scores = ["Score", "Worst\nscore"] if has_scenarios else ["Score"]
     terminal.print_with_amplitudes(
-        [title, "Contacts", "Score", "Cover", "Spill", *map(terminal.heading, shown), "µJ"], rows, 2
+        [title, "Contacts", *scores, "Cover", "Spill", *map(terminal.heading, shown), "µJ"], rows, 2
     )

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from cordfield.pipeline.analysis.views import Scene, View
 from cordfield.pipeline.figures import activation, plans, sweeps
 from cordfield.pipeline.figures.evoked import evoked_figures
+from cordfield.pipeline.figures.films import films_figure
 from cordfield.pipeline.figures.overlay import overlay_figure
 from cordfield.pipeline.figures.scene import DPI, scene_figure
 from cordfield.pipeline.figures.studies import study_plot
@@ -69,6 +70,10 @@ def report_pictures(
         figures = {name: own for name, own in figures.items() if name not in _OF_COLUMNS}
     for result in results:
         figures |= result_figures(result)
+        if view and view.films and isinstance(result, Plan):
+            with house_style():
+                first = result.provenance["first_contact"]
+                figures["films"] = films_figure(view.films, programs[0].contacts, first)
     return {name: as_png(figure) for name, figure in figures.items()}
 
 

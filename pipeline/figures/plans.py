@@ -36,10 +36,10 @@ def trade_offs(plan: Plan) -> Figure:
         x, y = np.reshape(list(map(place, programs)), (-1, 2)).T
         axes.plot(x, y, ls="", label=label, clip_on=False, **style)
 
-    plot(plan.front, "On the front", marker="o", mfc="none", color=DURA, ms=6)
+    plot(plan.front, "Front", marker="o", mfc="none", color=DURA, ms=6)
     plot(plan.baselines, "Standard", marker="s", color=BLUE, ms=4)
     plot(plan.ranked, "Ranked", marker="o", color=ACTIVE, ms=3.5)
-    axes.annotate("1", place(plan.ranked[0]), (5, 5), textcoords="offset points", weight="bold")
+    plot(plan.ranked[:1], "Best", marker="*", color=INK, ms=9)
     spills = [100 * each.spill for each in everyone]
     margin = max(_LEAST_SPAN - np.ptp(spills), 0) / 2 + 1
     axes.set_xlim(max(min(spills) - margin, 0), min(max(spills) + margin, 100))
@@ -52,7 +52,7 @@ def trade_offs(plan: Plan) -> Figure:
         axes.set(ylabel="Coverage of the target, %", ylim=(None, 100))
     figure.subplots_adjust(top=0.86)
     axes.legend(
-        loc="lower center", bbox_to_anchor=(0.45, 1), ncols=3, handletextpad=0, columnspacing=0.6
+        loc="lower center", bbox_to_anchor=(0.42, 1), ncols=4, handletextpad=-0.2, columnspacing=0.2
     )
     return figure
 

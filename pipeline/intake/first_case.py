@@ -19,7 +19,7 @@ from cordfield.data.notices import Notice, note, warning
 from cordfield.meshing.anatomy import Anatomy
 from cordfield.meshing.segments import locate_segments
 from cordfield.pipeline.case.devices import DeviceTable
-from cordfield.pipeline.case.leads import CATALOGUE
+from cordfield.pipeline.case.leads import CATALOGUE, PAIR_APART_MM
 from cordfield.pipeline.case.loading import validated
 from cordfield.pipeline.case.schema import FORMAT_VERSION, Case
 from cordfield.pipeline.intake.proposal import Proposal
@@ -73,7 +73,7 @@ _MODELS = ("percutaneous-8", "percutaneous-8-subcompact", "percutaneous-8-narrow
 _MARKED_MODELS = (*_MODELS, "percutaneous-8-wide", "percutaneous-16")
 _LEVEL = "T9"  # the usual target for pain of the back and legs
 _END_MARGIN_MM = 10.0  # assumed: kept between the contacts and the anatomy's ends if there is room
-_LATERAL_MM = 1.25  # of each of a pair of leads, from the midline
+_LATERAL_MM = PAIR_APART_MM / 2  # of each of a pair of leads, from the midline
 _ABOVE_TIP_MM = 50.0  # in PAM50, from the cord's tip to the middle of its lumbar enlargement
 _THIN_CSF_MM = 0.5  # assumed
 

@@ -9,7 +9,13 @@ from pathlib import Path
 from cordfield.data.notices import Notice
 from cordfield.pipeline.analysis.views import Products
 from cordfield.pipeline.outputs.check_picture import outdated_check
-from cordfield.pipeline.outputs.files import write_csv, write_mesh, write_result, write_view
+from cordfield.pipeline.outputs.files import (
+    case_toml,
+    write_csv,
+    write_mesh,
+    write_result,
+    write_view,
+)
 from cordfield.pipeline.outputs.folders import staged
 from cordfield.pipeline.outputs.volume_files import earlier_volumes, write_volumes
 from cordfield.pipeline.report.contents import Contents, contents_with, gathered, stored_contents
@@ -28,7 +34,7 @@ _OPTIONAL: dict[type, tuple[str, ...]] = {
         *("roots.csv", "muscles.csv", "felt.csv", "groups.csv"),
         *("field.vtu", "contacts.vtp", "cord.vtp", "fibers.vtp"),
     ),
-    Plan: ("placements.csv", "costs.csv"),
+    Plan: ("placements.csv", "recommended.csv", "costs.csv"),
     Evoked: ("ecap_postures.csv",),
     Sweep: (
         *("curves.csv", "effects.csv", "indices.csv", "intervals.csv"),
@@ -53,6 +59,8 @@ def publish[Kind: Reportable](folder: Path, result: Kind, products: Products) ->
         write_result(staging, result)
         for name, rows in products.tables.items():
             write_csv(staging / name, rows)
+        for name, case in products.cases.items():
+            (staging / name).write_text(case_toml(case, folder), encoding="utf-8")
         for name, mesh in products.meshes.items():
             write_mesh(staging / name, mesh)
         if products.volumes:

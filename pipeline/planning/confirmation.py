@@ -19,6 +19,7 @@ from cordfield.pipeline.stages.deciding import decide
 from cordfield.pipeline.stages.firing import AMPLITUDE_LIMIT, Pulse
 from cordfield.pipeline.stages.perception import Perception
 from cordfield.pipeline.stages.placement import Geometry
+from cordfield.pipeline.uncertainty.forecasts import Forecast
 from cordfield.solvers.circuit import Drive, Polarity
 
 _DIGITS = 6  # of a share of the current, which the search holds in single precision
@@ -149,3 +150,10 @@ def _polarity(geometry: Geometry, currents: Floats, is_steered: bool) -> Polarit
         has_shares = is_steered and len(active) > 1
         sides.append({numbers[k]: float(shares[k]) if has_shares else None for k in active})
     return Polarity(*sides)
+
+
+def scores_in_draws(goal: Goal, response: Response, perception: Perception) -> Forecast:
+    """Each draw is scored at its own DT, as when the patient sets the amplitude."""
+    currents = np.tile(response.drive.currents / response.drive.total_ma, (len(perception.dt), 1))
+    measures = measure(goal, currents, perception)
+    return {name: measures[name] for name in ("score", "coverage", "spill")}

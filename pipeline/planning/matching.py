@@ -16,7 +16,7 @@ from cordfield.pipeline.case.contacts import CASE
 from cordfield.pipeline.case.delivery import Delivery
 from cordfield.pipeline.case.keys import with_keys
 from cordfield.pipeline.case.loading import CaseSource, errors_prefixed_by
-from cordfield.pipeline.case.plan import limit_text
+from cordfield.pipeline.case.plan import PLACEMENT_KEYS, limit_text
 from cordfield.pipeline.case.schema import Case, ProgramTable
 from cordfield.pipeline.case.stimulus import Stimulus
 from cordfield.pipeline.execution.job import Job
@@ -28,7 +28,7 @@ from cordfield.pipeline.planning.overlap import Earlier, earlier_activation, run
 from cordfield.pipeline.planning.programs import Ranking, is_candidate
 from cordfield.pipeline.planning.scoring import goal_for, loads
 from cordfield.pipeline.results.amplitudes import unit_name
-from cordfield.pipeline.results.plans import Match, PlannedProgram
+from cordfield.pipeline.results.plans import TIED_POINTS, Match, PlannedProgram
 from cordfield.pipeline.stages.activation import Response, respond
 from cordfield.pipeline.stages.device_checks import check_program
 from cordfield.pipeline.stages.placement import Geometry, check_contacts
@@ -39,12 +39,12 @@ from cordfield.pipeline.stages.somatotopy import cathode_shares
 _UNUSED = (
     *("target", "avoid", "amplitude", "interleave", "robustness", "worst_case"),
     *("spill_weight", "avoid_weight", "root_weight", "energy_weight"),
-    *("levels", "laterals_mm", "separations_mm", "staggers_mm"),
+    *PLACEMENT_KEYS,
 )
 # Those of a case that change the field, though no lead has moved.
 _OF_FIELD = ("anatomy", "tissues", "posture", "series_ohm", "mesh")
 _POOR_OVERLAP = 0.7
-_TIE_POINTS, _CHEAPER = 2.0, 0.8  # of overlap, and the share of the energy that is worth a note
+_CHEAPER = 0.8  # the share of the energy that is worth a note
 _SAME_MM = 0.05
 _OTHER_LEVEL_MM = 20.0  # about one segment of the thoracic cord
 _NOTED_SHARE = 0.005  # a smaller excess over DT would print as 0 %
@@ -294,7 +294,7 @@ class Comparison:
             readjusted = max(unchanged, key=lambda own: own.score)
             text = f"With only its amplitude readjusted, {old.contacts} overlaps by"
             yield note("match-readjusted", f"{text} {in_words(readjusted)}.")
-        near = [own for own in others if own.score >= best.score - _TIE_POINTS]
+        near = [own for own in others if own.score >= best.score - TIED_POINTS]
         cheapest = min(near, key=lambda own: own.energy_uj, default=best)
         if (share := cheapest.energy_uj / best.energy_uj) < _CHEAPER:
             yield note(

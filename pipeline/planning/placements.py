@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from itertools import product
 from typing import Any
 
@@ -10,28 +9,25 @@ import numpy as np
 
 from cordfield.data.errors import InputError
 from cordfield.data.levels import parse_place
-from cordfield.data.notices import Notice, warning
 from cordfield.data.segments import USUAL_TOPS
 from cordfield.meshing.template_spine import LEVELS
 from cordfield.pipeline.case.anatomy import SECTION_KEYS
+from cordfield.pipeline.case.catalogues import require_known
 from cordfield.pipeline.case.keys import with_keys
+from cordfield.pipeline.case.leads import LEADS, PAIR_APART_MM, LeadModelTable
 from cordfield.pipeline.case.plan import AUTO
 from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.cache import Cache
-from cordfield.pipeline.execution.job import Job
-from cordfield.pipeline.execution.tasks import Task, run_tasks
 from cordfield.pipeline.planning.aims import check_targets, targets_of, why_unreachable
-from cordfield.pipeline.planning.programs import find_programs, lead_contacts, usable_contacts
-from cordfield.pipeline.results.plans import Placement, PlannedProgram
-from cordfield.pipeline.run import solve
+from cordfield.pipeline.planning.programs import lead_contacts
 from cordfield.pipeline.stages.placement import Geometry
-from cordfield.pipeline.stages.populations import Layout
 from cordfield.pipeline.stages.preparation import prepare
 
 _MOST_PLACEMENTS = 500
+_OF_SEVERAL = ("separation_mm", "stagger_mm")
 _LEVELS_TRIED, _LEVELS_ABOVE = 5, 3  # for the legs, that is T8 to T12
 
-type Position = dict[str, Any]  # any of level, lateral_mm, separation_mm and stagger_mm
+type Position = dict[str, Any]  # any of level, lateral_mm, lead_model and _OF_SEVERAL
 
 
 def placements_of(case: Case, cache: Cache) -> list[Position]:
@@ -45,6 +41,7 @@ def placements_of(case: Case, cache: Cache) -> list[Position]:
         "lateral_mm": plan.laterals_mm,
         "separation_mm": plan.separations_mm,
         "stagger_mm": plan.staggers_mm,
+        "lead_model": plan.lead_models,
     }
     if not (choices := {key: values for key, values in asked.items() if values}):
         return []
@@ -53,11 +50,15 @@ def placements_of(case: Case, cache: Cache) -> list[Position]:
             "placements are compared before the implant; place the leads by level, "
             "not by points or xray."
         )
-    if len(case.leads) < 2 and (plan.separations_mm or plan.staggers_mm):
+    if plan.lead_models:
+        _check_lead_models(case)
+    counts = [len(_leads_of_model(case, name)) for name in plan.lead_models] or [len(case.leads)]
+    if max(counts) < 2 and (plan.separations_mm or plan.staggers_mm):
         raise InputError("separations_mm and staggers_mm need two or more leads; add one.")
     if (count := math.prod(map(len, choices.values()))) > _MOST_PLACEMENTS:
         raise InputError(f"the plan asks for {count} placements; use {_MOST_PLACEMENTS} or fewer.")
-    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+    combinations = product(*choices.values())
+    return _without_repeats(case, [dict(zip(choices, own, strict=True)) for own in combinations])
 
 
 def _levels_to_try(case: Case, geometry: Geometry) -> list[str]:
@@ -90,62 +91,21 @@ def _has_every_level(case: Case) -> bool:
 
 
 def must_move(case: Case, cache: Cache) -> bool:
-    """Whether the plan is made at the best placement, and not at the case's own."""
-    if AUTO in case.plan.levels or not case.plan.levels:
-        return bool(case.plan.levels)
+    """Whether the plan is made only at the best placement, and not also at the case's own."""
+    if case.plan.lead_models or AUTO in case.plan.levels:
+        return True
+    if not case.plan.levels:
+        return False
     geometry = prepare(case, cache)
     check_targets(case, geometry)
     usable = lead_contacts(case.plan, geometry)
     return bool(usable and why_unreachable(case, geometry, usable))
 
 
-def moved_to_best(case: Case, placements: Sequence[Placement]) -> tuple[Case, Notice]:
-    best = placements[0]
-    if best["best"] is None:
-        raise InputError(f"no placement serves. At {_in_words(best['placement'])}: {best['error']}")
-    keys = _keys_for(case, best["placement"])
-    text = (
-        f"This plan is for the best of the placements, {_in_words(best['placement'])}, and not for "
-        f"the case's own. Move the case's leads there before you run its programs"
-    )
-    if level := keys.get("anatomy.generalized"):
-        text += f', and set anatomy.generalized = "{level}"'
-    return with_keys(case, keys), warning("leads-moved", f"{text}.")
-
-
-def _in_words(place: Position) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in place.items())
-
-
-def compare_placements(
-    case: Case, own_fibers: Sequence[Layout], places: Sequence[Position], job: Job
-) -> tuple[Placement, ...]:
-    """Each placement with its best program, best first.
-
-    One that is impossible has its reason instead.
-    """
-    if not places:
-        return ()
-    tasks = [
-        Task(_in_words(place), _best_program, (case, _keys_for(case, place), own_fibers))
-        for place in places
-    ]
-    with job.stage("placements", f"Comparing {len(places)} placements"):
-        outcomes = run_tasks(tasks, job, may_lose=False)
-    compared = list(zip(places, outcomes, strict=True))
-    compared.sort(key=lambda pair: -pair[1].value.score if pair[1].value else math.inf)
-    return tuple(
-        Placement(
-            placement=place,
-            best=asdict(outcome.value) if outcome.value else None,
-            error=outcome.error,
-        )
-        for place, outcome in compared
-    )
-
-
-def _keys_for(case: Case, place: Position) -> dict[str, Any]:
-    """The keys of the case that put its leads there."""
+def placed(case: Case, place: Position) -> Case:
+    """The case with its leads there."""
+    if "lead_model" in place:
+        case = with_keys(case, {"leads": _leads_of_model(case, place["lead_model"])})
     laterals = np.array([lead.lateral_mm for lead in case.leads])
     from_left = np.argsort(np.argsort(laterals, kind="stable"))  # each lead's rank
     middle = place.get("lateral_mm", laterals.mean())
@@ -158,17 +118,59 @@ def _keys_for(case: Case, place: Position) -> dict[str, Any]:
     if "level" in place and _has_every_level(case):
         keys["anatomy.generalized"] = parse_place(place["level"]).levels[0]
     for k, lead in enumerate(case.leads):
-        keys[f"leads[{k}].lateral_mm"] = float(middle + from_middle[k])
+        keys[f"leads[{k}].lateral_mm"] = round(float(middle + from_middle[k]), 6)
         stagger_mm = place.get("stagger_mm", 0) * int(from_left[k])
         keys[f"leads[{k}].offset_mm"] = lead.offset_mm + stagger_mm
-    return keys
+    return with_keys(case, keys)
 
 
-def _best_program(
-    case: Case, keys: dict[str, Any], own_fibers: Sequence[Layout], *, cache: Cache
-) -> PlannedProgram:
-    case = with_keys(case, keys | {"plan.top": 1})
-    geometry = prepare(case, cache)
-    usable_contacts(case, geometry)
-    solution = solve(case, geometry, Job(cache), own_fibers)
-    return find_programs(case.plan, solution, comparisons=False).ranked[0].program
+def is_own(case: Case, place: Position) -> bool:
+    """Whether the case's leads lie there already."""
+    keys = {"leads", "anatomy"}
+    return placed(case, place).model_dump(include=keys) == case.model_dump(include=keys)
+
+
+def _leads_of_model(case: Case, name: str) -> list[dict[str, Any]]:
+    """One paddle replaces all of the case's leads, and two cylinders replace a lone paddle."""
+    known = _known_models(case)
+    leads = [lead.model_dump(exclude_unset=True) | {"model": name} for lead in case.leads]
+    middle = {
+        key: float(np.mean([getattr(lead, key) for lead in case.leads]))
+        for key in ("lateral_mm", "offset_mm")
+    }
+    if known[name].width_mm:
+        return [leads[0] | middle]
+    if len(leads) == 1 and known[case.leads[0].model].width_mm:
+        return [
+            leads[0] | {"lateral_mm": middle["lateral_mm"] + side * PAIR_APART_MM / 2}
+            for side in (-1, 1)
+        ]
+    return leads
+
+
+def _known_models(case: Case) -> dict[str, LeadModelTable]:
+    return LEADS.extended(case.lead_catalogue, case.lead_models)[0]
+
+
+def _check_lead_models(case: Case) -> None:
+    known = _known_models(case)
+    for k, lead in enumerate(case.leads):
+        require_known(lead.model, known, f"leads[{k}].model")
+    for name in case.plan.lead_models:
+        require_known(name, known, "plan.lead_models")
+    for key, numbered in (("plan.exclude", case.plan.exclude), ("series_ohm", case.series_ohm)):
+        if numbered:
+            raise InputError(
+                f"{key} names contacts of the case's own leads, which plan.lead_models would "
+                f"replace; remove one of the two."
+            )
+
+
+def _without_repeats(case: Case, places: list[Position]) -> list[Position]:
+    """A single lead has no separation and no stagger."""
+    distinct = {}
+    for place in places:
+        if "lead_model" in place and len(_leads_of_model(case, place["lead_model"])) == 1:
+            place = {key: own for key, own in place.items() if key not in _OF_SEVERAL}
+        distinct[tuple(place.items())] = place
+    return list(distinct.values())

@@ -5,22 +5,44 @@ from dataclasses import replace
 from typing import Any, cast
 
 from cordfield.data.notices import Notice, warning
+from cordfield.pipeline.case.plan import PlanTable
 from cordfield.pipeline.case.schema import Case, ProgramTable
 from cordfield.pipeline.execution.cache import Cache
 from cordfield.pipeline.execution.job import Job
 from cordfield.pipeline.execution.tasks import Task, run_tasks
 from cordfield.pipeline.planning.confirmation import Confirmed, scored
 from cordfield.pipeline.planning.scoring import goal_for
-from cordfield.pipeline.results.plans import PlannedProgram, Scenario
+from cordfield.pipeline.results.plans import PlannedProgram, Scenario, worst_score
 from cordfield.pipeline.stages.activation import respond
 from cordfield.pipeline.stages.populations import Layout
 from cordfield.pipeline.stages.solution import Solution
 from cordfield.pipeline.stages.variants import solve_variant
 
+_MOST_RANKED = 50
 _RANGED = ("pt", "coverage", "left_share", "score", "pt_ma", "pt_stimulator_v")
 
 
-def with_scenarios(
+def shortlist(settings: PlanTable) -> PlanTable:
+    """Those of the search. The most robust program need not be among the very best."""
+    if not settings.worst_case:
+        return settings
+    return settings.model_copy(update={"top": min(2 * settings.top, _MOST_RANKED)})
+
+
+def finalists(
+    solution: Solution, confirmed: Sequence[Confirmed], job: Job
+) -> tuple[list[PlannedProgram], list[Notice]]:
+    """The shortlist in its final order, with any scenarios that the case asks for."""
+    settings = solution.case.plan
+    if not (settings.robustness or settings.worst_case):
+        return [entry.program for entry in confirmed], []
+    ranked, left_out = _with_scenarios(solution, confirmed, job)
+    if settings.worst_case:
+        ranked = sorted(ranked, key=worst_score, reverse=True)[: settings.top]
+    return ranked, left_out
+
+
+def _with_scenarios(
     solution: Solution, confirmed: Sequence[Confirmed], job: Job
 ) -> tuple[list[PlannedProgram], list[Notice]]:
     """The programs with their scenarios and ranges, and a warning for each scenario that failed."""
@@ -47,10 +69,6 @@ def with_scenarios(
         if outcome.error
     ]
     return extended, failures
-
-
-def worst_score(program: PlannedProgram) -> float:
-    return program.ranges["score"][0] if program.ranges else program.score
 
 
 def _scenarios(case: Case) -> Iterator[tuple[str, dict[str, Any]]]:

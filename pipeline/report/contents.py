@@ -95,7 +95,7 @@ def contents_with(newest: Reportable, view: View | None, folder: Path) -> Conten
     """For results that are about to replace their namesakes in `folder`."""
     results, left_out = gathered(newest, folder)
     main = _main(results)
-    return Contents(results, view if main is newest else _stored_view(folder, main), left_out)
+    return Contents(results, view if main is results[0] else _stored_view(folder, main), left_out)
 
 
 def stored_contents(folder: Path) -> Contents:
@@ -142,12 +142,13 @@ def _stored(folder: Path) -> dict[type, Path]:
 
 def gathered(newest: Reportable, folder: Path) -> tuple[tuple[Reportable, ...], tuple[Notice, ...]]:
     """The newest results and those that go with them, and a warning for each of the others."""
+    newest = _as_shown(newest)
     results, left_out = [newest], []
     for kind, path in _stored(folder).items():
         if kind is type(newest):
             continue
         try:
-            other = _read(kind, path)
+            other = _as_shown(_read(kind, path))
         except InputError:  # someone else's file must not cost these results their report
             text = f"{path.name} is left out of the report, as it cannot be read."
         else:
@@ -161,6 +162,11 @@ def gathered(newest: Reportable, folder: Path) -> tuple[tuple[Reportable, ...], 
             )
         left_out.append(warning("file-left-over", text))
     return tuple(results), tuple(left_out)
+
+
+def _as_shown(result: Reportable) -> Reportable:
+    """Of a plan, that at its best placement."""
+    return result.recommended if isinstance(result, Plan) and result.recommended else result
 
 
 def _difference(earlier: Reportable, later: list[Reportable]) -> str | None:

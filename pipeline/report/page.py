@@ -13,7 +13,7 @@ from cordfield.pipeline.analysis.views import SLIDER_END, View
 from cordfield.pipeline.case.key_paths import label_of
 from cordfield.pipeline.case.profiles import FLAGGED_DENSITY_UC_CM2, FLAGGED_K, PROFILES
 from cordfield.pipeline.figures import style
-from cordfield.pipeline.report import intervals, methods, programmer, roots, wording
+from cordfield.pipeline.report import implant, intervals, methods, programmer, roots, wording
 from cordfield.pipeline.report.body import FILLS, ROOT_INK, BodyMap, body_map
 from cordfield.pipeline.report.contents import Contents
 from cordfield.pipeline.report.drawings import (
@@ -30,7 +30,7 @@ from cordfield.pipeline.results.amplitudes import (
 )
 from cordfield.pipeline.results.documents import Reportable
 from cordfield.pipeline.results.evoked import Evoked
-from cordfield.pipeline.results.plans import best_program
+from cordfield.pipeline.results.plans import best_program, placement_in_words, worst_score
 from cordfield.pipeline.results.programs import COMPARED, FIBERS_PER_MM2, METRICS, GroupResult
 from cordfield.pipeline.results.runs import Provenance
 from cordfield.pipeline.results.studies import (
@@ -110,6 +110,7 @@ def render(contents: Contents, pictures: dict[str, bytes]) -> str:
                 for program, own in zip(programs, views, strict=False)
             ],
             body=drawn_body,
+            films=view.films if view else None,
             groups=list(
                 zip_longest(_groups(main), map(body_map, view.group_bodies if view else ()))
             ),
@@ -189,6 +190,8 @@ def _templates() -> jinja2.Environment:
         "label": label_of,
         "unit": unit_name,
         "best_program": best_program,
+        "placement_in_words": placement_in_words,
+        "worst_score": worst_score,
         "by_quantity": by_quantity,
         "published_text": published_text,
         "computed_text": computed_text,
@@ -200,6 +203,7 @@ def _templates() -> jinja2.Environment:
     templates.tests |= {"per_pole": is_per_pole, "high_charge": charge_limits_passed}
     templates.globals |= {
         "disclaimer": DISCLAIMER,
+        "implant_words": implant,
         "colour": vars(style),
         "fills": FILLS,
         "root_ink": ROOT_INK,

@@ -11,6 +11,7 @@ from cordfield.data.segments import SEGMENTS
 from cordfield.pipeline.analysis.views import (
     AnatomyView,
     BodyView,
+    Films,
     LeadOverlay,
     Outlines,
     Overlay,
@@ -71,6 +72,8 @@ def view_as_arrays(view: View) -> dict[str, np.ndarray]:
         arrays |= _prefixed(f"group{k}/", _body_as_arrays(body))
     for k, visit in enumerate(view.visits):
         arrays |= _prefixed(f"visit{k}/", _visit_as_arrays(visit))
+    if view.films:
+        arrays |= _prefixed("films/", _fields(view.films, list(vars(view.films))))
     if view.programmer:
         own = _fields(view.programmer, _OF_PROGRAMMER)
         arrays |= _prefixed("preview/", own) | _prefixed("estimator/", vars(view.programmer.model))
@@ -113,7 +116,12 @@ def view_from_arrays(arrays: Arrays, programs: Sequence[ProgramResult]) -> View:
         programmer,
         group_bodies=tuple(map(_body_from_arrays, groups)),
         visits=tuple(map(_visit_from_arrays, visits)),
+        films=_films_from_arrays(_under("films/", arrays)),
     )
+
+
+def _films_from_arrays(arrays: Mapping[str, Any]) -> Films | None:
+    return Films(**{**arrays, "bone_from": arrays["bone_from"].item()}) if arrays else None
 
 
 def _visit_as_arrays(visit: VisitView) -> dict[str, np.ndarray]:

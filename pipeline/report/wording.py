@@ -161,12 +161,12 @@ def felt_most(numbers: dict[str, float]) -> str:
             more = [side for side in SIDES if own[side] >= ONE_SIDED * sum(own.values())]
             where = f"on the {more[0]}" if more else "on both sides"
             by_side.setdefault(where, []).append("the " + part.replace(" of ", " of the "))
-    return ", and in ".join(f"{_listed(parts)} {where}" for where, parts in by_side.items())
+    return ", and in ".join(f"{listed(parts)} {where}" for where, parts in by_side.items())
 
 
-def _listed(words: list[str]) -> str:
+def listed(words: list[str], joined_by: str = "and") -> str:
     *others, last = words
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {joined_by} {last}" if others else last
 
 
 def certainty(contents: Contents) -> str:

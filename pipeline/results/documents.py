@@ -46,6 +46,8 @@ def to_document(result: Reportable | Calibration) -> Document:
     if isinstance(result, Calibration):
         del content["case"]  # each case is a file of its own
         content["postures"] = list(result.postures)
+    if isinstance(result, Plan) and result.recommended:
+        content["recommended"] = to_document(result.recommended)
     if "warnings" in content:
         content["notices"] = [
             {"code": notice.code, "severity": notice.severity, "text": notice}
@@ -62,6 +64,8 @@ def from_document[Kind](kind: type[Kind], document: Document) -> Kind:
     """
     _upgrade(document)
     content = document | {"warnings": [Notice(**notice) for notice in document["notices"]]}
+    if kind is Plan and document.get("recommended"):
+        content["recommended"] = from_document(Plan, document["recommended"])
     if kind in (Sweep, Cohort):
         keys = document["sweep"]["vary"] if kind is Sweep else ()
         content["rows"] = [_nested_row(row, keys) for row in document["rows"]]

@@ -1,5 +1,6 @@
 """The results of a plan."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NotRequired, TypedDict
 
@@ -9,6 +10,8 @@ from cordfield.pipeline.results.programs import GroupResult, ProgramResult
 from cordfield.pipeline.results.runs import Provenance, Settings, Uncertainty
 
 SCHEMATIC_MAP = "schematic-map"  # the code of the warning that comes with a target of dermatomes
+LOST_POINTS = 20.0  # a program is lost once its score falls by this, as with a fifth of the target
+TIED_POINTS = 2.0  # scores that differ by less are within the model's error
 
 
 class Scenario(TypedDict):
@@ -34,6 +37,39 @@ class Placement(TypedDict):
     placement: dict[str, str | float]  # such as {"level": "T9", "lateral_mm": -1.0}
     best: dict[str, Any] | None  # the fields of its best PlannedProgram
     error: str | None  # why the leads cannot lie there
+    # With intervals, for the leading ones: the chance that the first placement scores higher.
+    beaten: NotRequired[float]
+    ties: NotRequired[bool]  # with the first
+
+
+class ImplantedLead(TypedDict):
+    """Its places are words, such as "upper T9"."""
+
+    model: str
+    is_paddle: bool
+    first_contact: int
+    last_contact: int
+    tip_at: str
+    contacts_from: str  # the highest
+    contacts_to: str
+    lateral_mm: float  # of its middle, from the canal's midline; the patient's right is positive
+    retrograde: bool
+
+
+class Leeway(TypedDict):
+    """How far all leads may move together, before the best program is lost."""
+
+    direction: str  # "left", "right", "rostral" or "caudal"
+    distance_mm: float
+    is_lost: bool  # false if it still holds there, and no further place was tried or possible
+
+
+@dataclass(frozen=True, kw_only=True)
+class Implant:
+    leads: tuple[ImplantedLead, ...]
+    is_measured: bool  # whether the leads are implanted already
+    cathode_at: str  # the best program's highest
+    leeway: tuple[Leeway, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,6 +177,7 @@ class Plan:
         The best program's coverage of each group of segments, on the schematic map.
     placements : tuple of dict
         Each placement that was compared, with the fields of its best program; best first.
+        ``ties`` says whether it ties with the first.
     warnings : tuple of Notice
     timings_s, provenance : dict
     uncertainty : dict or None
@@ -158,6 +195,10 @@ class Plan:
         ``without_shares`` is the best that does not. Overlaps are taken at ``mapped_times`` a
         program's amplitude, which is 1 unless the earlier one was run below PT. ``earlier_case``
         and ``earlier_contacts_ras_mm`` are as in `provenance`.
+    implant : Implant or None
+        The ``leads`` with their levels, and the ``leeway`` that the best program gives them.
+    recommended : Plan or None
+        The whole plan at the best placement, if this one is for another. The report shows that.
     """
 
     name: str
@@ -178,6 +219,34 @@ class Plan:
     costs: tuple[Cost, ...] = ()
     group: PlannedGroup | None = None
     match: Match | None = None
+    implant: Implant | None = None
+    recommended: "Plan | None" = None
+
+
+def worst_scenario(program: PlannedProgram) -> Scenario | None:
+    return min(program.scenarios or (), key=lambda own: own["score"], default=None)
+
+
+def worst_score(program: PlannedProgram) -> float:
+    return program.ranges["score"][0] if program.ranges else program.score
+
+
+def placement_in_words(place: Mapping[str, Any]) -> str:
+    """Such as "paddle-2x8, T9, 1 mm left"."""
+    words = [str(place[key]) for key in ("lead_model", "level") if key in place]
+    if "lateral_mm" in place:
+        words.append(beside_midline(place["lateral_mm"]))
+    if "separation_mm" in place:
+        words.append(f"{place['separation_mm']:g} mm apart")
+    if (stagger_mm := place.get("stagger_mm")) is not None:
+        words.append(f"right lead {abs(stagger_mm):g} mm {'lower' if stagger_mm < 0 else 'higher'}")
+    return ", ".join(words)
+
+
+def beside_midline(lateral_mm: float) -> str:
+    if lateral_mm == 0:
+        return "on the midline"
+    return f"{abs(lateral_mm):g} mm {'left' if lateral_mm < 0 else 'right'}"
 
 
 def best_program(placement: Placement) -> PlannedProgram | None:
