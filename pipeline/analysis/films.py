@@ -12,7 +12,7 @@ from cordfield.data.arrays import Floats
 from cordfield.data.volume import Volume
 from cordfield.meshing.anatomy import Anatomy, Wall
 from cordfield.meshing.lead import PlacedLead, contact_span
-from cordfield.meshing.wall import lacks_laminae, wall_fraction
+from cordfield.meshing.wall import height_in_level, lacks_laminae, wall_fraction
 from cordfield.pipeline.analysis.overlay import windowed
 from cordfield.pipeline.analysis.views import Films
 from cordfield.pipeline.stages.placement import Geometry
@@ -90,8 +90,8 @@ def _bone(
         sources += ["mask"] if bone.any() else []
     bare = lacks_laminae(replace(anatomy, fat_mm=None))
     axis_x, axis_y, own_s = (np.interp(z, axis[:, 2], own) for own in (*axis.T[:2], s))
-    rows = np.interp(own_s, anatomy.s, bare) > 0.5
-    if anatomy.levels and rows.any():
+    rows = (np.interp(own_s, anatomy.s, bare) > 0.5) & np.isfinite(height_in_level(anatomy, own_s))
+    if rows.any():
         # Each row stands for a section, which is near enough for vertebrae that are assumed.
         across, ahead = x[:, None] - axis_x[rows, None, None], y - axis_y[rows, None, None]
         local = np.stack(np.broadcast_arrays(across, ahead, own_s[rows, None, None]), axis=-1)

@@ -35,6 +35,7 @@ _DIRECTIONS = {
 }
 _STRIPS, _ROOTLETS = 20, 8  # at most; only the change of a score is wanted
 _AT_DISC = 0.1  # of a level's height, from either of its ends
+_TALLEST_MM = 50.0  # a longer level is no vertebra, but the name of a whole generalized spine
 
 
 def implant_for(best: Response, job: Job, *, with_leeway: bool) -> Implant:
@@ -64,6 +65,10 @@ def place_in_words(anatomy: Anatomy, s: float) -> str:
     if (level := anatomy.level_at(s)) is None:
         return f"z = {round(anatomy.to_world(np.array([0, 0, s]))[2])} mm"
     caudal, rostral = anatomy.levels[level]
+    if rostral - caudal > _TALLEST_MM:
+        above_mm = round(s - (caudal + rostral) / 2)
+        way = f"{abs(above_mm)} mm {'above' if above_mm > 0 else 'below'} " if above_mm else ""
+        return f"{way}the middle of {level}"
     reach_mm = _AT_DISC * (rostral - caudal)
     above, below = anatomy.level_at(s + reach_mm), anatomy.level_at(s - reach_mm)
     if above and below and above != below:

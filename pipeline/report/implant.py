@@ -4,7 +4,7 @@ import math
 import re
 
 from cordfield.data.body import root_in_words
-from cordfield.pipeline.report.wording import amplitude, listed, percent
+from cordfield.pipeline.report.wording import listed, percent
 from cordfield.pipeline.results import Plan, PlannedProgram
 from cordfield.pipeline.results.plans import (
     LOST_POINTS,
@@ -48,8 +48,8 @@ def what_and_where(implant: Implant) -> str:
     leads = implant.leads
     models = [lead["model"] for lead in leads]
     what = listed([_counted(model, models.count(model)) for model in dict.fromkeys(models)])
-    tips = listed(list(dict.fromkeys(lead["tip_at"] for lead in leads)))
-    text = f"{what}, with {'its tip' if len(leads) == 1 else 'their tips'} at {tips}"
+    tips = listed(list(dict.fromkeys(at(lead["tip_at"]) for lead in leads)))
+    text = f"{what}, with {'its tip' if len(leads) == 1 else 'their tips'} {tips}"
     if any(lead["retrograde"] for lead in leads):
         text += (
             " (retrograde)" if all(lead["retrograde"] for lead in leads) else " (one retrograde)"
@@ -58,6 +58,11 @@ def what_and_where(implant: Implant) -> str:
     sides = listed(list(map(beside_midline, laterals_mm)))
     text += f", {sides}{' of the midline' if laterals_mm[-1] else ''}"
     return text.replace(" mm", "\u00a0mm")
+
+
+def at(place: str) -> str:
+    """A distance, as in "9 mm above the middle of T9", needs no preposition."""
+    return place if place[0].isdigit() else f"at {place}"
 
 
 def _counted(model: str, count: int) -> str:
@@ -88,7 +93,7 @@ def how_sure(plan: Plan) -> str:
     tied = [placement_in_words(row["placement"]) for row in possible if row.get("ties")]
     if not tied:
         beyond = "their intervals" if has_intervals else f"the {TIED_POINTS:g} points of a tie"
-        text += f", and its lead over the others is beyond {beyond}."
+        text += f", and beats the others by more than {beyond}."
     else:
         if len(tied) > _MOST_TIES:
             tied[_MOST_TIES - 1 :] = [f"{len(tied) - _MOST_TIES + 1} more"]
@@ -110,7 +115,7 @@ def roots_at_risk(program: PlannedProgram) -> str:
 
     def when(threshold: float) -> str:
         assert program.dt
-        return f"from {amplitude(program, threshold)} ({percent(threshold / program.dt)} of DT)"
+        return f"at {percent(threshold / program.dt)} of DT"
 
     if near:
         text = "; ".join(f"{root_in_words(*root)}, {when(threshold)}" for threshold, *root in near)

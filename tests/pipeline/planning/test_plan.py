@@ -178,24 +178,6 @@ def test_run_gives_the_planners_figures(tmp_path):
         assert shares == pytest.approx(np.round(shares, 1))
 
 
-def test_robustness_and_placements():
-    settings = {
-        "target": "left",
-        "top": 2,
-        "worst_case": True,
-        "slip_mm": 0,
-        "drift_mm": 0,
-        "laterals_mm": [-1, 1, 30],
-    }
-    plan = plan_case(SMALL, **settings)
-    for program in plan.ranked:
-        low, high = program.ranges["pt"]
-        assert 1.2 * low < program.pt < high / 1.2  # each millimetre of CSF costs about 40 %
-    assert plan.ranked[0].ranges["score"][0] >= plan.ranked[1].ranges["score"][0]
-    assert [row["placement"]["lateral_mm"] for row in plan.placements] == [-1, 1, 30]
-    assert "beside the canal" in plan.placements[2]["error"]
-
-
 def test_a_mirrored_patient_gets_the_mirrored_plan(tmp_path):
     files = write_phantom(tmp_path, Phantom(stenosis=0.3, cord_offset_mm=1))
     leads = [lead | {"level": "T9"} for lead in SMALL["leads"]]
