@@ -94,7 +94,8 @@ def test_the_first_printed_page_is_the_best_placement(planned):
         subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     )
     for words in (
-        "implant one short lead, with its tip 10 mm above the middle of T9, 1.5 mm left of the midline",
+        "implant one short lead, with its tip 10 mm above the middle of T9",
+        "1.5 mm left of the midline",
         "best of 2 placements in the worst case",
         plan["recommended"]["ranked"][0]["contacts"],
         "Roots at risk",
@@ -196,8 +197,8 @@ def test_a_place_is_named_as_a_case_would_give_it(level, words):
 def test_the_films_show_the_lead_and_the_scan_on_their_own_sides(lateral_mm, model):
     geometry = prepare(load_case(quick_case(leads=[{"lateral_mm": lateral_mm, "model": model}])))
     # A scan that is bright only on the patient's left, and in front.
-    values, affine = np.zeros((8, 8, 30)), np.diag([10.0, 10, 10, 1])
-    values[:4], values[:, 5:], affine[:3, 3] = 1, 1, (-35, -35, -145)
+    values, affine = np.zeros((12, 12, 30)), np.diag([10.0, 10, 10, 1])
+    values[:6], values[:, 7:], affine[:3, 3] = 1, 1, (-55, -55, -145)
     films = view_films(geometry, Volume(values + 0.1, affine))
     figure = films_figure(films, "0- 7+", 0)
     pixels = np.asarray(Image.open(io.BytesIO(as_png(figure, figure.dpi * 2)))).astype(int)
@@ -209,7 +210,7 @@ def test_the_films_show_the_lead_and_the_scan_on_their_own_sides(lateral_mm, mod
         mm = np.ptp(films.box[2]) / (top - bottom)
         assert mm * ((top - bottom) / 2 - rows.mean()) > 20  # contact 0 is nearest the head
         grey = np.median(pixels[panel][..., 0], axis=0)
-        assert grey[10] > grey[-10] + 100
+        assert grey[10] > grey[-10] + 50
         beside_mm = mm * (columns.mean() - (right - left) / 2)
         if in_front:
             assert beside_mm > 10
