@@ -35,6 +35,14 @@
 
   select.addEventListener("change", () => goTo("dt"));
   slider.addEventListener("input", () => draw(Number(slider.value)));
+  // With step="any", Firefox would move it by a whole mA or V for each arrow key.
+  slider.addEventListener("keydown", (event) => {
+    const sign = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1 }[event.key];
+    if (!sign || event.altKey || event.metaKey) return;
+    event.preventDefault();
+    slider.valueAsNumber += sign * slider.max / 100;
+    draw(slider.valueAsNumber);
+  });
   for (const key of ["pt", "dt"]) document.getElementById("to-" + key).addEventListener("click", () => goTo(key));
   document.getElementById("controls").hidden = false;
   document.getElementById("activation").classList.add("live");
