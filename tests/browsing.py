@@ -7,10 +7,10 @@ import numpy as np
 from cordfield.pipeline import run_case, solve_case
 
 
-def opened(browser, folder, **options):
+def opened(browser, folder, name="report.html", **options):
     """The page, and a list of its requests, errors and dialogs, which should stay empty."""
     page = browser.new_page(offline=True, **options)
-    events, address = [], (folder / "report.html").as_uri()
+    events, address = [], (folder / name).as_uri()
     page.on(
         "request",
         lambda request: (

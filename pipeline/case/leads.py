@@ -113,6 +113,9 @@ class XrayRow(Table):
     fraction: Number = Field(ge=-0.5, le=1.5)
     lateral_mm: Number
     behind_mm: Number | None = Field(None, gt=0, le=50)
+    # What the contacts were numbered and scaled by, so that a case which differs is noticed.
+    tip_contact: ContactNumber | None = None
+    model: Annotated[str, LOWER] | None = None
 
 
 class LeadTable(Table):

@@ -19,6 +19,7 @@ from cordfield.pipeline.commands.terminal import progress_printer
 _COMMANDS = {
     "demo": "run the whole job on a synthetic patient",
     "init": "look at a patient's files and write a first case for them",
+    "mark": "write a page on which to mark the leads on an X-ray",
     "check": "validate a case in seconds, and draw the fit and the leads over the scan",
     "run": "compute thresholds and the activating area for a case's programs",
     "plan": "search the programs and lead positions for a target",

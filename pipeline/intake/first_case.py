@@ -90,6 +90,7 @@ class FirstCase:
 class LeadLayout:
     leads: list[Lead]
     first_contact: int | None = None  # if the labels of measured contacts show it
+    has_stated_models: bool = False
 
 
 def first_case(proposal: Proposal, folder: Path, device: DeviceTable | None = None) -> FirstCase:
@@ -118,8 +119,8 @@ def first_case(proposal: Proposal, folder: Path, device: DeviceTable | None = No
             except InputError as error:
                 refusals.append(error)
                 continue
-            text = text_in(layout, folder)
-            return FirstCase(text, (*notes, *_placement_notes(geometry, is_measured)))
+            text, is_guessed = text_in(layout, folder), is_measured and not layout.has_stated_models
+            return FirstCase(text, (*notes, *_placement_notes(geometry, is_guessed)))
         if refusals and is_measured:
             reason = f"they fit no percutaneous model: {refusals[0]}"
             text = f"the measured leads were left out, as {reason}"
@@ -165,14 +166,15 @@ def _read(text: str, folder: Path) -> Case:
         ) from None
 
 
-def _placement_notes(geometry: Geometry, is_measured: bool) -> list[Notice]:
+def _placement_notes(geometry: Geometry, is_guessed: bool) -> list[Notice]:
     anatomy, leads = geometry.anatomy, geometry.leads
     z = np.interp(geometry.centre_s, anatomy.s, anatomy.origin[:, 2])
     where = anatomy.level_at(geometry.centre_s) or f"z = {round(z)} mm"
-    count = f"{len(leads)} {leads[0].model.name} lead{'s' if len(leads) > 1 else ''}"
+    models = " and ".join(dict.fromkeys(lead.model.name for lead in leads))
+    count = f"{len(leads)} {models} lead{'s' if len(leads) > 1 else ''}"
     text = f"Placed {count} at {where}; the anatomy is {np.ptp(anatomy.s):.0f} mm long."
     notes = [note("leads-placed", text)]
-    if is_measured:
+    if is_guessed:
         text = "They lie as measured. Their model was guessed from the contacts' spacing; check it."
         notes.append(warning("lead-model-guessed", text))
     return [*notes, *geometry.warnings]
@@ -206,14 +208,14 @@ def _case_text(
         text += f"\n[anatomy.vertebrae]  # {why}\n"
         text += "".join(_line(level, path, "", folder) for level, path in files.items())
 
-    count = len(CATALOGUE[layout.leads[0]["model"]].contacts)
+    counts = [len(CATALOGUE[lead["model"]].contacts) for lead in layout.leads]
     for k, lead in enumerate(layout.leads):
-        first = first_contact + k * count
-        text += f"\n[[leads]]  # contacts {first} to {first + count - 1}, counted from the tip\n"
+        first, last = first_contact + sum(counts[:k]), first_contact + sum(counts[: k + 1]) - 1
+        text += f"\n[[leads]]  # contacts {first} to {last}, counted from the tip\n"
         remarks = _REMARKS if k == 0 else {}
         for key, value in lead.items():
             text += _line(key, value, remarks.get(key, ""), folder)
-    cathode = first_contact + count // 2
+    cathode = first_contact + counts[0] // 2
     contacts = f"{cathode - 1}+ {cathode}- {cathode + 1}+"
     shapes = device.waveforms if device else None
     return text + _ENDING.format(
@@ -272,6 +274,7 @@ def _measured_layouts(markups: Sequence[Path], xrays: Sequence[Path]) -> Iterato
         models.sort(key=lambda name: abs(_centre_to_centre_mm(name) - np.median(lengths)))
     elif xrays:
         key = "xray"
+        yield from _marked_layout(xrays)
         for path in xrays:
             numbers[path] = sorted(row.contact for row in read_xray(path, "xray"))
     else:
@@ -285,6 +288,22 @@ def _measured_layouts(markups: Sequence[Path], xrays: Sequence[Path]) -> Iterato
             # One list of labelled points may hold several leads.
             leads += [{"model": model, key: path}] * max(len(numbers[path]) // size, 1)
         yield LeadLayout(leads, 1 if counts_from_one else 0 if 0 in labelled else None)
+
+
+def _marked_layout(xrays: Sequence[Path]) -> Iterator[LeadLayout]:
+    """That which the tables state, as those of `cordfield mark` do."""
+    leads: dict[int, Lead] = {}
+    for path in xrays:
+        for row in read_xray(path, "xray"):
+            if row.tip_contact is None or row.model not in CATALOGUE:
+                return
+            lead: Lead = {"model": row.model, "xray": path}
+            if leads.setdefault(row.tip_contact, lead) != lead:  # two tables have this lead
+                return
+    if leads:
+        yield LeadLayout(
+            [leads[tip] for tip in sorted(leads)], min(*leads, 1), has_stated_models=True
+        )
 
 
 def _usual_layouts(anatomy: Anatomy) -> Iterator[LeadLayout]:

@@ -31,7 +31,7 @@ from cordfield.pipeline.stages.device_checks import (
     group_warnings,
     numbering,
 )
-from cordfield.pipeline.stages.poses.measured import CaseLead
+from cordfield.pipeline.stages.poses.measured import CaseLead, with_shared_tables
 from cordfield.pipeline.stages.poses.pose import find_pose
 from cordfield.pipeline.stages.segments import segment_notices
 from cordfield.pipeline.stages.somatotopy import columns_end
@@ -193,7 +193,7 @@ def _case_leads(case: Case, models: list[LeadModel], first: int) -> list[CaseLea
         numbers = range(start, start + len(model.contacts))
         leads.append(CaseLead(f"leads[{k}]", table, model, numbers, first_contact=first))
         start = numbers.stop
-    return leads
+    return with_shared_tables(leads)
 
 
 def check_contacts(geometry: Geometry, numbers: list[int], source: str) -> None:

@@ -1,6 +1,6 @@
 """Leads whose contacts were measured: the checks of any such lead, and one read off X-rays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,12 +32,21 @@ class CaseLead:
     model: LeadModel
     numbers: range  # of its contacts, as programs name them
     first_contact: int  # the number of the whole case's first contact
+    shared: tuple[int, ...] = ()  # the contacts of the other leads that have the same `xray`
     notes: list[Notice] = field(default_factory=list)  # on what was assumed to find its pose
 
     @property
     def measured_key(self) -> str:
         """The key that holds its measurements, such as "leads[1].points"."""
         return f"{self.key}.{'xray' if self.table.points is None else 'points'}"
+
+
+def with_shared_tables(leads: list[CaseLead]) -> list[CaseLead]:
+    def shared(lead: CaseLead) -> tuple[int, ...]:
+        alike = [own for own in leads if own.table.xray and own.table.xray == lead.table.xray]
+        return tuple(number for own in alike if own is not lead for number in own.numbers)
+
+    return [replace(lead, shared=shared(lead)) for lead in leads]
 
 
 def level_range(anatomy: Anatomy, level: str, source: str) -> tuple[float, float]:
@@ -129,12 +138,8 @@ def compare_spacing(lead: CaseLead, difference_mm: float, finding: str, fix: str
 
 def from_xrays(anatomy: Anatomy, lead: CaseLead) -> Pose:
     table, key = lead.table, lead.measured_key
-    rows = read_xray(table.xray, key) if isinstance(table.xray, Path) else table.xray or ()
-    contacts = []
+    rows, contacts = _own_rows(lead), []
     for row in rows:
-        if row.contact not in lead.numbers:
-            fix = f"this lead's are {lead.numbers[0]} to {lead.numbers[-1]}."
-            raise InputError(f"{key} has contact {row.contact}; {fix}")
         caudal, rostral = level_range(anatomy, row.level, f'{key}: level = "{row.level}"')
         s = rostral - row.fraction * (rostral - caudal)
         x = canal_midline(anatomy, s)[0] + row.lateral_mm / table.xray_magnification
@@ -159,6 +164,34 @@ def from_xrays(anatomy: Anatomy, lead: CaseLead) -> Pose:
     return Pose(float(middles.mean()), track=track, retrograde=retrograde)
 
 
+def _own_rows(lead: CaseLead) -> list[XrayRow]:
+    """One table may hold several leads, if each of them names it."""
+    xray, key = lead.table.xray, lead.measured_key
+    rows = read_xray(xray, key) if isinstance(xray, Path) else xray or ()
+    own = [row for row in rows if row.contact in lead.numbers]
+    numbers = f"this lead's are {lead.numbers[0]} to {lead.numbers[-1]}"
+    for row in own:
+        if row.tip_contact not in (None, lead.numbers[0]):
+            raise InputError(
+                f"{key} has contact {row.contact} on a lead whose numbers start at "
+                f"{row.tip_contact}, but {numbers}; give the case the first_contact, the lead "
+                f"models and the order of leads with which the film was marked."
+            )
+    for row in rows:
+        if row.contact not in (*lead.numbers, *lead.shared):
+            fix = "If it is another lead's, give that lead the same xray."
+            raise InputError(f"{key} has contact {row.contact}; {numbers}. {fix}")
+    if not own:
+        raise InputError(f"{key} has no row for this lead; add one, as {numbers}.")
+    if any(row.model not in (None, lead.model.name.lower()) for row in own):
+        text = (
+            f'{key} was marked for another model than "{lead.model.name}". If the film took its '
+            f"scale from the wrong model, lateral_mm is off in proportion."
+        )
+        lead.notes.append(warning("lead-spacing-differs", text))
+    return own
+
+
 def read_xray(path: Path, key: str) -> list[XrayRow]:
     table = read_table(path, f'{key} = "{path.name}"', [XRAY_COLUMNS])
     rows = []
@@ -169,6 +202,8 @@ def read_xray(path: Path, key: str) -> list[XrayRow]:
             "fraction": table.number(row, "fraction"),
             "lateral_mm": table.number(row, "lateral_mm"),
             "behind_mm": table.optional_number(row, "behind_mm"),
+            "tip_contact": row.cells.get("tip_contact"),
+            "model": row.cells.get("model"),
         }
         try:
             rows.append(validated(XrayRow, values, path.parent))
