@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from cordfield.pipeline.analysis.views import AnatomyView, ProgramView, View
 from cordfield.pipeline.figures.style import (
@@ -23,7 +24,7 @@ from cordfield.pipeline.figures.style import (
     CSF,
     DASHES,
     DURA,
-    FULL_WIDTH_IN,
+    HALF_WIDTH_IN,
     INK,
     MARKERS,
     SERIES,
@@ -36,6 +37,7 @@ from cordfield.pipeline.results.amplitudes import (
     ma_per_unit,
     stimulator_v_per_unit,
 )
+from cordfield.pipeline.results.programs import pulse_shape
 from cordfield.pipeline.stages.region import ThresholdMap
 
 _MOST_MAPS = 4
@@ -155,27 +157,26 @@ def differences(view: View, programs: Sequence[ProgramResult]) -> Figure:
     """A row for each program: how deep it fires at each place across the columns, at its DT."""
     shown = list(zip(programs, view.programs, strict=False))
     depths_um = [_depths_um(own.section, result.dt) for result, own in shown]
-    figure = new_figure(FULL_WIDTH_IN, 0.75 + 0.2 * len(shown))
+    figure = new_figure(HALF_WIDTH_IN, 1.0 + 0.27 * len(shown))  # so that a phone shows both sides
     axes = figure.add_subplot()
     colours = LinearSegmentedColormap.from_list("depth", ["#f6d9bf", ACTIVE, "#5c2800"])
-    image = axes.pcolormesh(
-        np.linspace(-1, 1, len(depths_um[0]) + 1),
-        np.arange(len(shown) + 1) - 0.5,
-        np.ma.masked_equal(depths_um, 0),
-        cmap=colours,
-        vmin=0,
-        vmax=max(np.max(depths_um), 1),
-    )
-    axes.hlines(np.arange(len(shown) - 1) + 0.5, -1, 1, color="white", lw=2)
-    axes.axvline(0, color=INK, lw=0.6, ls=":")
-    names = [
-        f"#{k} · {textwrap.shorten(result.name, 28)}" for k, (result, _) in enumerate(shown, 1)
-    ]
-    axes.set_yticks(range(len(shown)), names)
+    scale = Normalize(0, max(np.max(depths_um), 1))
+    for k, ((result, _), own) in enumerate(zip(shown, depths_um, strict=True)):
+        image = axes.pcolormesh(
+            np.linspace(-1, 1, len(own) + 1),
+            [k + 0.5, k + 1],
+            np.ma.masked_equal([own], 0),
+            cmap=colours.with_extremes(bad=CORD),
+            norm=scale,
+        )
+        axes.plot([0, 0], [k + 0.5, k + 1], color=INK, lw=0.6)
+        axes.text(-1, k + 0.4, f"#{k + 1} · {textwrap.shorten(result.name, 46)}", fontsize=7.5)
     axes.set_xticks([-1, 0, 1], ["Left root entry", "Midline", "Right root entry"])
-    axes.set(ylim=(len(shown) - 0.5, -0.5), facecolor=CORD)
-    axes.tick_params(axis="y", length=0)
-    figure.colorbar(image, label="Depth, µm", aspect=3 * len(shown), pad=0.05)
+    for label, end in zip(axes.get_xticklabels()[::2], ("left", "right"), strict=True):
+        label.set(ha=end, weight="bold")
+    axes.set(ylim=(len(shown), 0), yticks=[])
+    axes.spines["left"].set_visible(False)
+    figure.colorbar(image, label="Depth, µm", location="bottom", aspect=30)
     return figure
 
 
@@ -196,7 +197,8 @@ def activating_function(anatomy: AnatomyView, lines: Sequence[Line]) -> Figure:
         axes.set_xticks([-0.7, 0.7], ["L", "R"], weight="bold")
         axes.tick_params(axis="x", length=0)
     panels[0].set_ylabel("Along the cord, mm")
-    figure.colorbar(image, cax=figure.add_axes((0.825, 0.16, 0.025, 0.755)), label="mV/mm² at DT")
+    bar = figure.add_axes((0.825, 0.16, 0.025, 0.755))
+    figure.colorbar(image, cax=bar, label="mV/mm² at DT", ticks=MaxNLocator(6, integer=True))
     return figure
 
 
@@ -230,7 +232,7 @@ def sections(name: str, view: View, programs: Sequence[ProgramResult]) -> Figure
     figure = Figure(figsize=(max(4.2 * columns, 6), 4.6 * rows + 1.2))
     inch = 1 / figure.get_figheight()
     figure.subplots_adjust(
-        left=0.02, bottom=0.7 * inch, right=0.98, top=1 - 1.15 * inch, wspace=0.05, hspace=0.2
+        left=0.02, bottom=0.7 * inch, right=0.98, top=1 - 1.3 * inch, wspace=0.05, hspace=0.26
     )
     for k, (own, result) in enumerate(zip(view.programs, programs, strict=False)):
         _draw_section(figure.add_subplot(rows, columns, k + 1), own, result)
@@ -263,8 +265,10 @@ def _draw_section(axes: Axes, view: ProgramView, result: ProgramResult) -> None:
     if view.region is not None:
         axes.fill(*view.region.outline.T, color=ACTIVE, lw=0)
         own, beside = amplitude_texts(result, "{:.3g}".format)
-        caption = f"PT to DT {own}, {view.region.area_mm2:.2f} mm²\n{beside}"
-    title = textwrap.shorten(result.name, 34) + (f", at {view.level}" if view.level else "")
+        caption = f"PT to DT {own}, {view.region.area_mm2:.2f} mm²\n{beside}\n{pulse_shape(result)}"
+    title = textwrap.shorten(result.name, 30) + (
+        f" (section cut at {view.level})" if view.level else ""
+    )
     axes.set_title(f"{title}\n{caption}", size=10, parse_math=False)
     axes.margins(0.09, 0.04)
     axes.set_aspect("equal")

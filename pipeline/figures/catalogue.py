@@ -74,6 +74,9 @@ def report_pictures(
             with house_style():
                 first = result.provenance["first_contact"]
                 figures["films"] = films_figure(view.films, programs[0].contacts, first)
+        if isinstance(result, Sweep):
+            with house_style():
+                figures |= sweeps.value_figures(result.curves)
     return {name: as_png(figure) for name, figure in figures.items()}
 
 

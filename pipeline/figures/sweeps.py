@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,17 +20,21 @@ from cordfield.pipeline.figures.style import (
     SERIES,
     new_figure,
 )
-from cordfield.pipeline.results.programs import METRICS
+from cordfield.pipeline.results.metrics import symbol_of
+from cordfield.pipeline.results.programs import METRICS, pulse_shape
 from cordfield.pipeline.results.sweeps import CohortRow, CurvePoint, Effect, MorrisIndex, SobolIndex
 
 _PLOTTED = ("pt_dc", "pt_dr", "area_mm2")
-_MOST_PROGRAMS, _MOST_COLUMNS = 4, 3
+MOST_PROGRAMS, _MOST_COLUMNS = 4, 3
+_MOST_KEYED = 2 * len(SERIES)  # of a cohort's programs: filled symbols, and then open ones
+_RELATIVE = "Relative to the baseline"
 _BAR_HEIGHT, _LABEL_WIDTH = 0.34, 36
 
 type Index = SobolIndex | MorrisIndex
 
 
 def curves(points: Sequence[CurvePoint]) -> Figure:
+    """The ratios of all programs and keys."""
     keys, programs = _keys(points), _programs(points)
     columns = min(len(keys), _MOST_COLUMNS)
     rows_each = math.ceil(len(keys) / columns)
@@ -39,20 +44,55 @@ def curves(points: Sequence[CurvePoint]) -> Figure:
             axes = figure.add_subplot(
                 rows_each * len(programs), columns, k * rows_each * columns + j + 1
             )
-            axes.axhline(1, color=DURA, lw=0.6)
-            for metric, colour, marker in zip(_PLOTTED, SERIES, MARKERS, strict=False):
-                curve = [point for point in _of(points, program, metric) if point.key == key]
-                values = [point.value for point in curve]
-                relative = [point.relative for point in curve]
-                axes.plot(
-                    values, relative, color=colour, marker=marker, label=METRICS[metric].label
-                )
+            _draw_curves(axes, points, program, key, _PLOTTED, "relative")
             axes.set_xlabel(_in_words(key))
             if j == 0:
-                axes.set_ylabel("Relative to the baseline")
+                axes.set_ylabel(_RELATIVE)
                 axes.set_title(textwrap.shorten(program, 34), loc="left")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
+
+
+def value_figures(points: Sequence[CurvePoint]) -> dict[str, Figure]:
+    """One for each program and key: the thresholds, the area, and both as ratios."""
+    figures = {}
+    units = {point.program: point.metric_unit for point in points if point.metric == "pt"}
+    for program, key in product(_programs(points), _keys(points)):
+        figures[f"values of {program} by {key}"] = figure = new_figure(FULL_WIDTH_IN, 2.3)
+        thresholds, areas, ratios = figure.subplots(1, 3)
+        for axes, metrics, title in (
+            (thresholds, _PLOTTED[:2], f"Threshold, {units.get(program, '')}"),
+            (areas, _PLOTTED[2:], METRICS["area_mm2"].title),
+        ):
+            _draw_curves(axes, points, program, key, metrics, "output")
+            axes.set(ylim=(0, 1.08 * axes.get_ylim()[1]), ylabel=title)
+        _draw_curves(ratios, points, program, key, _PLOTTED, "relative")
+        ratios.set_ylabel(_RELATIVE)
+        areas.set_xlabel(_in_words(key).replace("\n", " "))
+        figure.legend(*ratios.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figures
+
+
+def _draw_curves(
+    axes: Axes,
+    points: Sequence[CurvePoint],
+    program: str,
+    key: str,
+    metrics: Sequence[str],
+    field: str,
+) -> None:
+    if field == "relative":
+        axes.axhline(1, color=DURA, lw=0.6)
+    for metric in metrics:
+        own = [point for point in _of(points, program, metric) if point.key == key]
+        axes.plot(
+            [point.value for point in own],
+            [getattr(point, field) for point in own],
+            color=SERIES[_PLOTTED.index(metric)],
+            marker=MARKERS[_PLOTTED.index(metric)],
+            label=METRICS[metric].label,
+        )
+    axes.locator_params(axis="x", nbins=4)
 
 
 def tornado(effects: Sequence[Effect]) -> Figure:
@@ -120,7 +160,7 @@ def indices(rows: Sequence[Index]) -> Figure:
         if is_sobol:
             axes.set_xlabel("Share of the variance")
         elif own:
-            axes.set_xlabel(f"Over the range, in {own[0].metric_unit}")
+            axes.set_xlabel(f"Over the range, in {symbol_of(own[0].metric_unit)}")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
@@ -155,7 +195,7 @@ def _keys(rows: Sequence[CurvePoint | Effect | Index]) -> list[str]:
 
 
 def _programs(rows: Sequence[CurvePoint | Effect | Index]) -> list[str]:
-    return list(dict.fromkeys(row.program for row in rows))[:_MOST_PROGRAMS]
+    return list(dict.fromkeys(row.program for row in rows))[:MOST_PROGRAMS]
 
 
 def _of[Row: CurvePoint | Effect | Index](
@@ -165,31 +205,33 @@ def _of[Row: CurvePoint | Effect | Index](
 
 
 def cohort(rows: Sequence[CohortRow]) -> Figure:
-    numbers = [row.number for row in rows if row.result]
-    programs = [row.result for row in rows if row.result]
-    unit, factors = shared_unit(programs)
-    figure = new_figure(FULL_WIDTH_IN, 2.3)
-    thresholds, areas, shares = figure.subplots(1, 3)
-    for axes, label, values in (
-        (
-            thresholds,
-            f"PT, {unit}",
-            np.array([program.pt for program in programs], float) * factors,
-        ),
-        (
-            areas,
-            METRICS["area_mm2"].title,
-            np.array([program.area_mm2 for program in programs], float),
-        ),
-        (
-            shares,
-            "Share on the left",
-            np.array([program.left_share for program in programs], float),
-        ),
-    ):
-        axes.plot(numbers, values, "o", color=BLUE)
-        axes.set(
-            xlabel="Case", ylabel=label, ylim=(0, 1 if axes is shares else 1.1 * axes.get_ylim()[1])
+    """Programs with the same name and pulses share a symbol."""
+    ran = [(row.number, row.result) for row in rows if row.result]
+    unit, factors = shared_unit([program for _, program in ran])
+    series: dict[str, list[tuple[float | None, ...]]] = {}
+    for (number, own), factor in zip(ran, factors, strict=True):
+        label = f"{textwrap.shorten(own.name, 30)} ({pulse_shape(own)})"
+        if label not in series and len(series) >= _MOST_KEYED:
+            label = "Other programs"
+        percent = own.left_share and 100 * own.left_share
+        series.setdefault(label, []).append(
+            (number, own.pt and own.pt * factor, own.area_mm2, percent)
         )
-        axes.xaxis.get_major_locator().set_params(integer=True)
+    figure = new_figure(FULL_WIDTH_IN, 2.4 + 0.17 * math.ceil(len(series) / 2))
+    titles = f"PT, {unit}", METRICS["area_mm2"].title, "Share on the left, %"
+    for column, (axes, title) in enumerate(zip(figure.subplots(1, 3), titles, strict=True), 1):
+        for k, (label, points) in enumerate(series.items()):
+            values, colour = np.array(points, float), SERIES[k % len(SERIES)]
+            look = {"color": colour, "mfc": colour if k < len(SERIES) else "white"}
+            if k == _MOST_KEYED:
+                look = {"color": DURA}
+            aside = 0.4 * ((k + 0.5) / len(series) - 0.5)  # so that equal values do not hide
+            marker = MARKERS[k % len(MARKERS)]
+            axes.plot(
+                values[:, 0] + aside, values[:, column], marker, label=label, clip_on=False, **look
+            )
+        axes.set(xlabel="Case", ylabel=title, xlim=(0.5, rows[-1].number + 0.5))
+        axes.set_ylim(0, 100 if column == 3 else 1.1 * axes.get_ylim()[1])
+        axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    figure.legend(axes.lines, list(series), loc="outside lower center", ncols=2)
     return figure

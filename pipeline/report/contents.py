@@ -3,6 +3,7 @@ true of the same case.
 """
 
 import json
+import re
 import zipfile
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from cordfield.pipeline.report.view_files import view_from_arrays
 from cordfield.pipeline.results import FORMAT_VERSION, Plan, ProgramResult, Results
 from cordfield.pipeline.results.documents import FILE_STEMS, Reportable, from_document
 from cordfield.pipeline.results.evoked import Evoked
+from cordfield.pipeline.results.privacy import without_files
 from cordfield.pipeline.results.studies import StudySummary
 from cordfield.pipeline.results.sweeps import Cohort, Sweep
 
@@ -72,7 +74,7 @@ class Contents:
                 findings = {notice: _finding(notice, result) for notice in self._shown(result)}
                 found += [notice for notice in findings if findings[notice] not in earlier]
                 earlier.update(findings.values())
-        return [*found, *self.left_out]
+        return [*(reworded(own, without_files(own)) for own in found), *self.left_out]
 
     def _shown(self, result: Results | Plan | Evoked | Sweep | Cohort) -> Iterator[Notice]:
         """Warnings stand under the main results' programs, and must not seem to be about those.
@@ -80,7 +82,9 @@ class Contents:
         An earlier run's programs are not shown at all, and so neither are the warnings about them.
         """
         for notice in result.warnings:
-            if result is self.main:
+            if isinstance(result, Cohort):
+                yield _without_tables(notice, result)
+            elif result is self.main:
                 yield notice
             elif notice.code in ("target-missed", "target-narrow"):
                 yield reworded(notice, f"In the plan: {notice}")
@@ -118,6 +122,15 @@ def _programs(result: Reportable) -> tuple[ProgramResult, ...]:
     if isinstance(result, Plan):
         return result.ranked
     return result.programs if isinstance(result, Results) else ()
+
+
+def _without_tables(notice: Notice, cohort: Cohort) -> Notice:
+    """A notice about a table of cases begins with its file's name, as the source of a row does."""
+    for row in cohort.rows:
+        name = re.sub(r"(, sheet .*)?, (line|row|column) \w+$", "", row.source)
+        if notice.startswith(name):
+            return reworded(notice, "The table" + notice.removeprefix(name))
+    return notice
 
 
 def program_settings(program: ProgramResult) -> Hashable:

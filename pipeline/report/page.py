@@ -13,7 +13,16 @@ from cordfield.pipeline.analysis.views import SLIDER_END, View
 from cordfield.pipeline.case.key_paths import label_of
 from cordfield.pipeline.case.profiles import FLAGGED_DENSITY_UC_CM2, FLAGGED_K, PROFILES
 from cordfield.pipeline.figures import style
-from cordfield.pipeline.report import implant, intervals, methods, programmer, roots, wording
+from cordfield.pipeline.figures.sweeps import MOST_PROGRAMS
+from cordfield.pipeline.report import (
+    implant,
+    intervals,
+    methods,
+    programmer,
+    roots,
+    sweeps,
+    wording,
+)
 from cordfield.pipeline.report.body import FILLS, ROOT_INK, BodyMap, body_map
 from cordfield.pipeline.report.contents import Contents
 from cordfield.pipeline.report.drawings import (
@@ -22,6 +31,7 @@ from cordfield.pipeline.report.drawings import (
     lead_drawing,
     section_drawing,
 )
+from cordfield.pipeline.report.navigation import with_anchors
 from cordfield.pipeline.results import DISCLAIMER, Plan, ProgramResult, Results
 from cordfield.pipeline.results.amplitudes import (
     in_stimulator_v,
@@ -31,6 +41,7 @@ from cordfield.pipeline.results.amplitudes import (
 from cordfield.pipeline.results.documents import Reportable
 from cordfield.pipeline.results.evoked import Evoked
 from cordfield.pipeline.results.plans import best_program, placement_in_words, worst_score
+from cordfield.pipeline.results.privacy import without_files
 from cordfield.pipeline.results.programs import COMPARED, FIBERS_PER_MM2, METRICS, GroupResult
 from cordfield.pipeline.results.runs import Provenance
 from cordfield.pipeline.results.studies import (
@@ -175,6 +186,17 @@ def _templates() -> jinja2.Environment:
         "setting": wording.setting,
         "stimulators_needed": wording.stimulators_needed,
         "pulses": wording.pulses,
+        "pulses_of": wording.pulses_of,
+        "stimulator_range": wording.stimulator_range,
+        "with_anchors": with_anchors,
+        "without_files": without_files,
+        "swept_programs": sweeps.swept_programs,
+        "as_input": sweeps.as_input,
+        "with_unit": sweeps.with_unit,
+        "is_listed": sweeps.is_listed,
+        "value_tables": sweeps.value_tables,
+        "common_notices": sweeps.common_notices,
+        "cohort_cases": sweeps.cohort_cases,
         "as_run": wording.as_run,
         "life": wording.life,
         "felt_most": wording.felt_most,
@@ -200,7 +222,11 @@ def _templates() -> jinja2.Environment:
         "highest_shown": roots.highest_shown,
         "limits_in_words": methods.limits_in_words,
     }
-    templates.tests |= {"per_pole": is_per_pole, "high_charge": charge_limits_passed}
+    templates.tests |= {
+        "per_pole": is_per_pole,
+        "firing_roots": wording.roots_fire,
+        "high_charge": charge_limits_passed,
+    }
     templates.globals |= {
         "disclaimer": DISCLAIMER,
         "implant_words": implant,
@@ -208,6 +234,7 @@ def _templates() -> jinja2.Environment:
         "fills": FILLS,
         "root_ink": ROOT_INK,
         "slider_end": SLIDER_END,
+        "most_swept": MOST_PROGRAMS,
         "metrics": METRICS,
         "compared": COMPARED,
         "fibers_per_mm2": FIBERS_PER_MM2,

@@ -1,6 +1,7 @@
 """What the report says in plain words."""
 
 import math
+from collections.abc import Sequence
 
 from cordfield.data.body import PARTS, roots_in_words
 from cordfield.data.segments import SEGMENTS, SIDES
@@ -16,10 +17,17 @@ from cordfield.pipeline.results.amplitudes import (
     unit_name,
 )
 from cordfield.pipeline.results.plans import Match
-from cordfield.pipeline.results.programs import METRICS
+from cordfield.pipeline.results.programs import METRICS, pulse_shape
 from cordfield.pipeline.results.sweeps import Sweep
 
 ONE_SIDED = 0.6  # of the activation
+SIDE_WORDS = {  # which the programmer uses too
+    "left": "mostly left ({left})",
+    "right": "mostly right ({right})",
+    "both": "both sides ({left} left)",
+    "roots": "roots only",
+    "none": "no column fiber fires",
+}
 _MOST_NAMED, _LEAST_NAMED = 4, 1 / 3  # parts in a sentence, and their share of the first's fibers
 
 
@@ -60,14 +68,22 @@ def usable_range(program: ProgramResult) -> tuple[str, str]:
 
 def pulses(program: ProgramResult) -> str:
     """As in "biphasic, 300 µs, 50 Hz, on 25 % of the time"."""
-    words = ["from a file" if program.waveform == "file" else program.waveform]
-    if program.pulse_width_us:
-        words.append(f"{program.pulse_width_us:,g}\u00a0µs")
+    words = [pulse_shape(program)]
     if program.rate_hz:
         words.append(f"{program.rate_hz:,g}\u00a0Hz")
     if program.duty < 1:
         words.append(f"on {percent(program.duty)} of the time")
     return ", ".join(words)
+
+
+def pulses_of(programs: Sequence[ProgramResult]) -> str:
+    """For a sentence, as in "biphasic pulses of 100 to 300 µs". They share a waveform."""
+    if not (widths := sorted(filter(None, (own.pulse_width_us for own in programs)))):
+        return "pulses from a file"
+    ends = dict.fromkeys(
+        f"{width:,.4g}" if width < 1000 else f"{width:,.0f}" for width in (widths[0], widths[-1])
+    )
+    return f"{programs[0].waveform} pulses of {' to '.join(ends)}\u00a0µs"
 
 
 def as_run(program: ProgramResult) -> str:
@@ -118,17 +134,28 @@ def side(program: ProgramResult) -> str:
         return _side_with(program.left_share)
     numbers = program.felt_fibers or {}
     left, right = (sum(numbers.get(f"{own} {part}", 0) for part in PARTS) for own in SIDES)
-    if left + right == 0:
-        return "no column fiber fires"
-    return f"roots only, {_side_with(left / (left + right))}"
+    if left + right:
+        return f"{SIDE_WORDS['roots']}, {_side_with(left / (left + right))}"
+    return SIDE_WORDS["roots" if roots_fire(program) else "none"]
 
 
 def _side_with(left: float) -> str:
-    if left >= ONE_SIDED:
-        return f"mostly left ({percent(left)})"
-    if 1 - left >= ONE_SIDED:
-        return f"mostly right ({percent(1 - left)})"
-    return f"both sides ({percent(left)} left)"
+    side = "left" if left >= ONE_SIDED else "right" if 1 - left >= ONE_SIDED else "both"
+    return SIDE_WORDS[side].format(left=percent(left), right=percent(1 - left))
+
+
+def roots_fire(program: ProgramResult) -> bool:
+    """Whether a dorsal root does by DT."""
+    return (program.pt_dr or math.inf) <= (program.dt or 0)
+
+
+def stimulator_range(program: ProgramResult) -> tuple[str, str]:
+    """PT to DT as the stimulator shows them, and in the other units."""
+    own, beside = usable_range(program)
+    if not (is_per_pole(program) and program.pt):
+        return own, beside
+    in_volts, _, in_ma = beside.partition(", ")
+    return in_volts, f"{own}, {in_ma}"
 
 
 def on_stimulator(program: ProgramResult, threshold: str) -> tuple[str, str]:

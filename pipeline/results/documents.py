@@ -43,18 +43,27 @@ def to_document(result: Reportable | Calibration) -> Document:
     content = asdict(result)
     if isinstance(result, Sweep | Cohort):
         content["rows"] = flat_rows(result.rows)
+    if isinstance(result, Cohort):
+        content["cases"] = [
+            {"number": row.number, "reason": row.reason, "notices": _notices(row.warnings)}
+            for row in {row.number: row for row in result.rows}.values()
+        ]
     if isinstance(result, Calibration):
         del content["case"]  # each case is a file of its own
         content["postures"] = list(result.postures)
     if isinstance(result, Plan) and result.recommended:
         content["recommended"] = to_document(result.recommended)
     if "warnings" in content:
-        content["notices"] = [
-            {"code": notice.code, "severity": notice.severity, "text": notice}
-            | ({"program": notice.program} if notice.program else {})
-            for notice in content["warnings"]
-        ]
+        content["notices"] = _notices(content["warnings"])
     return {"format_version": FORMAT_VERSION, "notice": DISCLAIMER, **content}
+
+
+def _notices(notices: Iterable[Notice]) -> list[Document]:
+    return [
+        {"code": notice.code, "severity": notice.severity, "text": notice}
+        | ({"program": notice.program} if notice.program else {})
+        for notice in notices
+    ]
 
 
 def from_document[Kind](kind: type[Kind], document: Document) -> Kind:
@@ -68,7 +77,16 @@ def from_document[Kind](kind: type[Kind], document: Document) -> Kind:
         content["recommended"] = from_document(Plan, document["recommended"])
     if kind in (Sweep, Cohort):
         keys = document["sweep"]["vary"] if kind is Sweep else ()
-        content["rows"] = [_nested_row(row, keys) for row in document["rows"]]
+        cases = {
+            case["number"]: {
+                "reason": case["reason"],
+                "warnings": [Notice(**notice) for notice in case["notices"]],
+            }
+            for case in document.get("cases", ())  # a cohort's, unless an earlier release stored it
+        }
+        content["rows"] = [
+            _nested_row(row, keys) | cases.get(row.get("number"), {}) for row in document["rows"]
+        ]
     # pydantic takes a configuration for a list of dataclasses, but not for one alone.
     adapter = TypeAdapter(list[kind], config=ConfigDict(arbitrary_types_allowed=True))  # type: ignore[valid-type]
     return adapter.validate_python([content])[0]

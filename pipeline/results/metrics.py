@@ -93,7 +93,7 @@ class Metric:
     @property
     def symbol(self) -> str:
         """The unit as a reader sees it."""
-        return _SYMBOLS.get(self.unit or "", self.unit or "")
+        return symbol_of(self.unit or "")
 
     @property
     def title(self) -> str:
@@ -107,6 +107,11 @@ class Metric:
     @property
     def is_share(self) -> bool:
         return self.style.endswith("%")
+
+
+def symbol_of(unit: str) -> str:
+    """A unit as a reader sees it, from its spelling in files."""
+    return _SYMBOLS.get(unit, unit)
 
 
 def metric(*declaration: Any, required: bool = False, **options: Any) -> Any:

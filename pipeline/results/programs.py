@@ -236,6 +236,13 @@ class GroupResult:
     felt_fibers: dict[str, float] | None = None
 
 
+def pulse_shape(program: ProgramResult) -> str:
+    """What its amplitudes hold for, as in "biphasic, 300 µs"."""
+    if program.pulse_width_us is None:
+        return "from a file"
+    return f"{program.waveform}, {program.pulse_width_us:,g}\u00a0µs"
+
+
 # The fields that are tables of their own, and so have no cell in a program's row.
 TABLES = (
     *("roots", "felt", "felt_fibers", "felt_in_use", "felt_fibers_in_use"),

@@ -37,6 +37,7 @@ class CohortRow(ProgramRow):
     case: str  # its name
     source: str  # its file, or its line in a table
     remarks: dict[str, str]  # its cells in the table's columns that are no keys
+    reason: str | None = None  # the `error` without the names of files, for the report
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ from cordfield.pipeline.execution.tasks import Outcome, Task, run_tasks
 from cordfield.pipeline.outputs.folders import as_folder, check_writable
 from cordfield.pipeline.outputs.publishing import publish
 from cordfield.pipeline.results.documents import flat_rows
+from cordfield.pipeline.results.privacy import shareable_reason
 from cordfield.pipeline.results.runs import Provenance
 from cordfield.pipeline.results.sweeps import Cohort, CohortRow
 from cordfield.pipeline.sweeps.members import read_members
@@ -73,8 +74,16 @@ def batch_cases(
         outcome = outcomes.get(number) or Outcome(member.origin, error=str(member.case))
         name = readable[number].name if number in readable else ""
         cells = {column: member.remarks.get(column, "") for column in remarks}
+        reason = outcome.error and shareable_reason(outcome.error, member.files)
         rows += [
-            CohortRow(number=number, case=name, source=member.origin, remarks=cells, **vars(row))
+            CohortRow(
+                number=number,
+                case=name,
+                source=member.origin,
+                remarks=cells,
+                reason=reason,
+                **vars(row),
+            )
             for row in program_rows(outcome, [""])
         ]
     failed = sum(row.error is not None for row in rows)

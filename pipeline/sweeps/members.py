@@ -42,6 +42,7 @@ class Member:
     case: Case | InputError  # or the reason why it cannot be read
     remarks: dict[str, str] = field(default_factory=dict)  # its cells that are not keys
     warnings: tuple[Notice, ...] = ()  # from reading its file
+    files: tuple[str, ...] = ()  # the names by which errors call its case file and its table
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ def read_members(source: CaseSource, origin: str = "") -> Iterator[Member]:
     """`origin` names a case that is no file."""
     path = Path(source) if isinstance(source, str | PathLike) else None
     if path is None or path.suffix.lower() == ".toml":
-        yield Member(str(path or origin), _case_or_reason(load_case, path or source))
+        case = _case_or_reason(load_case, path or source)
+        yield Member(str(path or origin), case, files=(path.name,) if path else ())
         return
     sheets, warnings = read_sheets(path, path.name, _is_header, 'with the columns "case"')
     members = []
@@ -71,7 +73,8 @@ def read_members(source: CaseSource, origin: str = "") -> Iterator[Member]:
                 cells = {
                     name: str(row.cells.get(name, "")) for name in found if name not in columns
                 }
-                members.append(Member(table.place(row), case, cells))
+                named = Path(row.cells.get("case", "").replace("\\", "/")).name
+                members.append(Member(table.place(row), case, cells, files=(named, table.source)))
     if not members:
         raise InputError(f"{path.name} has a header and no rows; add the values.")
     yield replace(members[0], warnings=tuple(dict.fromkeys(warnings)))

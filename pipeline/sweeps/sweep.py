@@ -28,6 +28,7 @@ from cordfield.pipeline.run import place
 from cordfield.pipeline.stages.anatomy import Scans
 from cordfield.pipeline.stages.placement import Geometry
 from cordfield.pipeline.stages.preparation import own_value, require_programs
+from cordfield.pipeline.stages.wall import wall_behind
 from cordfield.pipeline.sweeps.sensitivity import (
     MetricSeries,
     SweepTable,
@@ -141,6 +142,7 @@ def _sweep(case: Case, table: SweepTable, job: Job, *, remesh: bool) -> Sweep:
             case=settings_of(case),
             anatomy_at_leads=geometry.anatomy.dimensions(geometry.centre_s),
             fit_error_mm=geometry.anatomy.fit_error_mm,
+            assumed_wall=wall_behind(geometry.anatomy, geometry.leads),
         ),
     )
     if folder is not None and anatomy is not None:

@@ -123,6 +123,6 @@
   part("clear").addEventListener("click", () => show({}));
   part("reset").addEventListener("click", () => show(data.first));
   part("copy").addEventListener("click", copy);
-  root.hidden = false;
+  root.hidden = document.querySelector(`nav [href="#${root.querySelector("h2").id}"]`).hidden = false;
   show(data.first);
 })();

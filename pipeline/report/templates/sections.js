@@ -1,12 +1,14 @@
-// Redraws each simulated program's cross-section from its stored thresholds.
+// Redraws a simulated program's cross-section from its stored thresholds.
+// It draws on a copy, so that the figures at DT stay as they are for print.
 (function () {
   const data = JSON.parse(document.getElementById("thresholds").textContent);
   const figures = document.querySelectorAll("figure.section");
   const select = document.getElementById("program");
   const slider = document.getElementById("amplitude");
+  let figure = null;
 
   function draw(amplitude) {
-    const program = data.programs[select.selectedIndex], figure = figures[select.selectedIndex];
+    const program = data.programs[select.selectedIndex];
     if (program.dt === null) return;
     const found = firedRegion(program, program.excitability, amplitude), atLeast = found.open ? "at least " : "";
     const mark = ["pt", "dt"].find((key) => Math.abs(amplitude / program[key] - 1) < 1e-6);
@@ -26,14 +28,21 @@
 
   function goTo(key) {
     const program = data.programs[select.selectedIndex];
-    figures.forEach((figure, k) => figure.classList.toggle("chosen", k === select.selectedIndex));
     slider.disabled = program.dt === null;
     slider.max = data.sliderEnd * program.dt;
     slider.value = program[key];
     draw(program[key]);
   }
 
-  select.addEventListener("change", () => goTo("dt"));
+  function choose() {
+    figure?.remove();
+    figure = figures[select.selectedIndex].cloneNode(true);
+    figure.className = "section chosen";
+    figures[0].before(figure);
+    goTo("dt");
+  }
+
+  select.addEventListener("change", choose);
   slider.addEventListener("input", () => draw(Number(slider.value)));
   // With step="any", Firefox would move it by a whole mA or V for each arrow key.
   slider.addEventListener("keydown", (event) => {
@@ -46,5 +55,5 @@
   for (const key of ["pt", "dt"]) document.getElementById("to-" + key).addEventListener("click", () => goTo(key));
   document.getElementById("controls").hidden = false;
   document.getElementById("activation").classList.add("live");
-  goTo("dt");
+  choose();
 })();
