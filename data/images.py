@@ -12,6 +12,7 @@ from scipy.ndimage import affine_transform
 from cordfield.data.errors import InputError
 from cordfield.data.formats.dicom_files import is_dicom
 from cordfield.data.formats.dicom_segments import read_dicom_segments
+from cordfield.data.formats.dicom_series import is_series, read_series
 from cordfield.data.formats.headers import MOST_VOXELS, Form, ImageSource
 from cordfield.data.formats.metaimage_files import open_metaimage
 from cordfield.data.formats.mgh_files import open_mgh
@@ -51,7 +52,8 @@ class Image:
 def read_image(path: Path, key: str, *, form: Form | None = None, signed: bool = False) -> Image:
     """Read the image that the case gives under `key`, such as `anatomy.cord`, in any format.
 
-    `form` settles a disagreement within a NIfTI header. Negative values become 0 unless `signed`.
+    `form` settles a disagreement within a NIfTI header. Negative values become 0 unless `signed`,
+    which is for a scan. Only that may be a DICOM series.
     """
     image = _read(ImageSource(path, key, form, signed=signed))
     if len(image.layers) > 1 or len(image.segments) > 1:
@@ -67,14 +69,17 @@ def read_labels(path: Path, key: str, *, form: Form | None = None) -> Image:
 
 def _read(source: ImageSource) -> Image:
     path = source.path
-    if not path.is_file():
+    is_scan_series = source.signed and is_series(path)
+    if not (path.is_file() or is_scan_series):
         problem = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise source.refuse(problem, "correct the path, which is relative to the case file")
-    if path.stat().st_size == 0:
+    if path.is_file() and path.stat().st_size == 0:
         raise source.refuse("is an empty file", "copy or export it again")
     # The libraries' own messages name folders and quote headers, so they are not passed on.
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            if is_scan_series:
+                return Image((read_series(source),), (), source)
             return _read_by_format(source)
     except InputError:
         raise

@@ -28,7 +28,7 @@ _STRUCTURE_SET_CLASS = "1.2.840.10008.5.1.4.1.1.481.3"
 _SURFACE_CLASS = "1.2.840.10008.5.1.4.1.1.66.5"
 # Scans have up to about 1024 pixels a side.
 # A compressed frame must be allocated before it can be checked.
-_LONGEST_SIDE = 4096
+LONGEST_SIDE = 4096
 
 _PIXEL_DATA_TAG = (0x7FE0, 0x0010)
 _ITEM_TAG = (0xFFFE, 0xE000)
@@ -74,7 +74,14 @@ def reading_dicom(source: ImageSource) -> Iterator[None]:
 
 
 def read_header(file: io.BufferedReader, source: ImageSource) -> tuple[Any, Any, "Rewindable"]:
-    """A DICOM-SEG's dataset without pixels, its transfer syntax, and the stream of the pixels."""
+    """As `read_any_header`, for a DICOM-SEG."""
+    dataset, syntax, stream = read_any_header(file, source)
+    require_segmentation(dataset, source)
+    return dataset, syntax, stream
+
+
+def read_any_header(file: io.BufferedReader, source: ImageSource) -> tuple[Any, Any, "Rewindable"]:
+    """The dataset without pixels, its transfer syntax, and the stream of the pixels."""
     from pydicom import uid
     from pydicom.filereader import read_dataset
 
@@ -91,19 +98,24 @@ def read_header(file: io.BufferedReader, source: ImageSource) -> tuple[Any, Any,
     compression: Compression | None = None
     if syntax == uid.DeflatedExplicitVRLittleEndian:
         compression = "deflate"
-    stream = Rewindable(open_stream(file, compression, start + stream.tell()), source)
+    start += stream.tell()
+    stream = Rewindable(open_stream(file, compression, start), source, start)
     dataset = read_dataset(
         stream,
         is_implicit_VR=syntax == uid.ImplicitVRLittleEndian,
         is_little_endian=syntax != uid.ExplicitVRBigEndian,
         stop_when=lambda tag, *_: tag >= _FIRST_PIXEL_TAG,
     )
-    kind = dataset.get("SOPClassUID") or meta.MediaStorageSOPClassUID
+    dataset.SOPClassUID = dataset.get("SOPClassUID") or meta.MediaStorageSOPClassUID
+    return dataset, syntax, stream
+
+
+def require_segmentation(dataset: Any, source: ImageSource) -> None:
+    kind = dataset.SOPClassUID
     if kind not in _SEGMENTATION_CLASSES:
         what = _what_and_what_to_do(kind, dataset)
         holds_structures = kind in (_STRUCTURE_SET_CLASS, _SURFACE_CLASS)
         raise NotSegmentationError(f"{source} is {what}.", what, holds_structures)
-    return dataset, syntax, stream
 
 
 def _what_and_what_to_do(kind: str, dataset: Any) -> str:
@@ -115,7 +127,7 @@ def _what_and_what_to_do(kind: str, dataset: Any) -> str:
     if "Rows" in dataset:
         return (
             "a DICOM image, such as one slice of a scan, and not a segmentation; give the "
-            "DICOM-SEG file, or convert the whole series to NIfTI, for instance with dcm2niix"
+            "DICOM-SEG file. A scan belongs under anatomy.image"
         )
     return "a DICOM file that holds neither an image nor a segmentation; give the DICOM-SEG file"
 
@@ -131,8 +143,9 @@ class Rewindable:
     pydicom steps back in its stream, and asks at once for whatever length an element claims.
     """
 
-    def __init__(self, stream: io.BufferedIOBase, source: ImageSource) -> None:
+    def __init__(self, stream: io.BufferedIOBase, source: ImageSource, start: int = 0) -> None:
         self._stream, self._source = stream, source
+        self.start = start  # bytes of the file before it
         self._kept = bytearray()
         self._position = 0
 
@@ -184,8 +197,8 @@ def read_frames(
 
     rows, columns, bits = int(dataset.Rows), int(dataset.Columns), int(dataset.BitsAllocated)
     count = int(dataset.get("NumberOfFrames", 1))
-    if rows * columns > _LONGEST_SIDE**2:
-        limit = f"the limit is {_LONGEST_SIDE} x {_LONGEST_SIDE}"
+    if rows * columns > LONGEST_SIDE**2:
+        limit = f"the limit is {LONGEST_SIDE} x {LONGEST_SIDE}"
         finding = f"claims frames of {columns} x {rows} pixels, and {limit}"
         raise source.refuse(finding, "crop it to the spine")
     if bits not in (1, 8, 16) or dataset.SamplesPerPixel != 1 or dataset.PixelRepresentation != 0:

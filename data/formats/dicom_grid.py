@@ -1,6 +1,6 @@
-"""The voxel grid of a DICOM-SEG, worked out from its frames.
+"""The voxel grid of a DICOM-SEG or of a series, worked out from its frames.
 
-The file states no grid: each frame gives its own place, in LPS, and empty frames are left out.
+No file states a grid: each frame gives its own place, in LPS, and some frames may be left out.
 """
 
 from dataclasses import dataclass
@@ -38,6 +38,18 @@ class FrameGrid:
     depths: Ints  # how many slices each frame fills; 1 unless stacks differ in their spacing
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Planes:
+    """What headers say of the frames. One row of cosines and pixel sizes may serve all."""
+
+    size: tuple[int, int]  # columns and rows
+    cosines: Floats  # (frames, 6)
+    pixel_mm: Floats  # (frames, 2)
+    positions: Floats  # (frames, 3)
+    spacing_mm: float  # these two are 0 unless stated
+    thickness_mm: float
+
+
 def frame_values(dataset: Any, sequence: str, keyword: str) -> list[Any]:
     """An attribute for each frame, whether the frame states it or all share it.
 
@@ -54,18 +66,35 @@ def frame_values(dataset: Any, sequence: str, keyword: str) -> list[Any]:
 
 
 def frame_grid(dataset: Any, source: ImageSource) -> FrameGrid:
-    """The least grid on which every frame lies."""
+    """That of a DICOM-SEG."""
     if not dataset.get("PerFrameFunctionalGroupsSequence"):
         raise source.refuse("places no frame in the patient, so it is empty or truncated")
-    in_plane = _pixel_steps(dataset, source)
-    positions = _required(dataset, "PlanePositionSequence", "ImagePositionPatient", 3, source)
+    spacing_mm, thickness_mm = (
+        float(frame_values(dataset, "PixelMeasuresSequence", keyword)[0] or 0)
+        for keyword in ("SpacingBetweenSlices", "SliceThickness")
+    )
+    planes = Planes(
+        cosines=_required(
+            dataset, "PlaneOrientationSequence", "ImageOrientationPatient", 6, source
+        ),
+        pixel_mm=_required(dataset, "PixelMeasuresSequence", "PixelSpacing", 2, source),
+        positions=_required(dataset, "PlanePositionSequence", "ImagePositionPatient", 3, source),
+        size=(dataset.Columns, dataset.Rows),
+        spacing_mm=spacing_mm,
+        thickness_mm=thickness_mm,
+    )
+    return grid_of(planes, source)
+
+
+def grid_of(planes: Planes, source: ImageSource) -> FrameGrid:
+    """The least grid on which every frame lies."""
+    in_plane, positions = _pixel_steps(planes, source), planes.positions
     if np.ptp(positions, axis=0).max() > LONGEST_SCAN_MM:
         raise source.refuse("has frames that lie metres apart, so its header is damaged")
     normal = np.cross(*in_plane)
     normal /= np.linalg.norm(normal)
     heights = positions @ normal
-    stated = _length(dataset, "SpacingBetweenSlices")
-    thickness = _length(dataset, "SliceThickness")
+    stated, thickness = _length(planes.spacing_mm), _length(planes.thickness_mm)
     even = _even_slices(heights, stated, thickness, source)
     slices, depths, spacing = even or _uneven_slices(heights, source)
     steps, corners = _stack(positions, in_plane, normal, spacing, slices, source)
@@ -91,7 +120,7 @@ def frame_grid(dataset: Any, source: ImageSource) -> FrameGrid:
         )
         source.notes.append(warning("spacing-doubtful", text))
     shape = (
-        *(corners[:, :2].max(axis=0) + np.array([dataset.Columns, dataset.Rows])),
+        *(corners[:, :2].max(axis=0) + np.array(planes.size)),
         max(slices + depths),
     )
     return FrameGrid(tuple(map(int, shape)), LPS_TO_RAS @ affine, corners, depths)
@@ -108,10 +137,9 @@ def _required(dataset: Any, sequence: str, keyword: str, count: int, source: Ima
     return numbers
 
 
-def _pixel_steps(dataset: Any, source: ImageSource) -> Floats:
+def _pixel_steps(planes: Planes, source: ImageSource) -> Floats:
     """The steps in mm to the next column and to the next row (2, 3)."""
-    cosines = _required(dataset, "PlaneOrientationSequence", "ImageOrientationPatient", 6, source)
-    sizes = _required(dataset, "PixelMeasuresSequence", "PixelSpacing", 2, source)
+    cosines, sizes = planes.cosines, planes.pixel_mm
     if max(np.ptp(cosines, axis=0).max(), np.ptp(sizes, axis=0).max()) > _PLANE_ROUNDING:
         raise source.refuse(
             "has frames that differ in tilt or pixel size, which is not one 3-D volume",
@@ -127,9 +155,9 @@ def _pixel_steps(dataset: Any, source: ImageSource) -> Floats:
     return directions * [[between_columns], [between_rows]]
 
 
-def _length(dataset: Any, keyword: str) -> float | None:
+def _length(stated: float) -> float | None:
     """An optional measure of the slices. Some writers give it the sign of their order."""
-    length = abs(float(frame_values(dataset, "PixelMeasuresSequence", keyword)[0] or 0))
+    length = abs(stated)
     return length if POSITION_TOLERANCE_MM < length < LONGEST_SCAN_MM else None
 
 
@@ -224,5 +252,5 @@ def _has_stray(misses: Floats, slices: Ints) -> bool:
 def _uneven(source: ImageSource) -> InputError:
     return source.refuse(
         "has frames that do not lie on one evenly spaced grid or near one, as when stacks overlap",
-        "resample the segmentation to one grid, and export it again",
+        "resample it to one grid, and export it again",
     )

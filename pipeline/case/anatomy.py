@@ -148,7 +148,7 @@ class AnatomyTable(Table):
     def fit_keys(self) -> dict[str, Any]:
         """Those that the fit depends on. A patient's canal is resized and walled after it."""
         later = {"dorsal_csf_mm", "canal_width_mm", "assumed_wall"}
-        return self.model_dump(exclude=None if self.generalized else later)
+        return self.model_dump(exclude={"image"} | (set() if self.generalized else later))
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

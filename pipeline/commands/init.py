@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         type=Path,
         metavar="FILES",
-        help="masks, label maps, an MRI, markups, tables, or folders of them",
+        help="masks, label maps, an MRI (also a DICOM series), markups, tables, or folders of them",
     )
     add(
         "-o",
@@ -47,6 +47,7 @@ def main(options: argparse.Namespace) -> int:
     from cordfield.pipeline.intake.first_case import first_case
     from cordfield.pipeline.intake.gathering import gather
     from cordfield.pipeline.intake.proposal import propose, propose_generalized
+    from cordfield.pipeline.intake.segmenting import UnsegmentedError, segmenting_commands
     from cordfield.pipeline.outputs.folders import staged
 
     output: Path = options.output
@@ -61,7 +62,11 @@ def main(options: argparse.Namespace) -> int:
         proposal = propose_generalized(options.generalized)
     elif options.files:
         candidates = gather(options.files, options.subject)
-        proposal = propose(candidates, print, scheme=options.scheme, form=options.nifti_form)
+        try:
+            proposal = propose(candidates, print, scheme=options.scheme, form=options.nifti_form)
+        except UnsegmentedError as found:
+            print(f"\n{segmenting_commands(found, output, _kept_options(options))}\n", flush=True)
+            raise
     else:
         raise InputError("give the patient's FILES, or with no MRI a level: --generalized T9.")
     case = first_case(proposal, output.parent, device)
@@ -72,6 +77,13 @@ def main(options: argparse.Namespace) -> int:
     terminal.print_warnings(case.notes)
     print(f"Wrote {output}. Next: cordfield check {shlex.quote(str(output))}")
     return 0
+
+
+def _kept_options(options: argparse.Namespace) -> list[str]:
+    """Those that still apply once the scan has been segmented."""
+    given = [key for key in ("device", "nifti_form") if getattr(options, key)]
+    words = [word for key in given for word in (terminal.flag(key), getattr(options, key))]
+    return [*words, "--force"] if options.force else words
 
 
 def _check_target(output: Path, force: bool) -> None:

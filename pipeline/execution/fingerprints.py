@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from cordfield.data.formats.dicom_series import series_files
 from cordfield.pipeline.execution.archive import Arrays, encode
 from cordfield.pipeline.execution.software import software
 
@@ -45,5 +46,11 @@ def fingerprint(*values: Any) -> str:
 
 
 def file_hash(path: Path) -> str:
+    """A DICOM series counts by all of its files, whichever of them or their folder names it."""
+    hashes = sorted(map(_own_hash, series_files(path) or [path]))
+    return hashes[0] if len(hashes) == 1 else hashlib.sha256("".join(hashes).encode()).hexdigest()
+
+
+def _own_hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

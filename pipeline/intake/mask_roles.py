@@ -53,6 +53,7 @@ class Finding:
     reason: str  # holds no text from the file, so that it can be a comment in the case
     # False where only the size speaks for the role, or a better kind of file may exist.
     sure: bool = True
+    merit: tuple[int, ...] = ()  # by which DICOM scans are ranked
     scheme: str | SchemeTable | None = None  # of a label map
     level: str | None = None  # of the mask of one vertebra
     notes: tuple[Notice, ...] = ()  # to be told if it is used

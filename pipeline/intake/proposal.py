@@ -3,8 +3,7 @@
 What could be meant in two ways is refused, or left out with a warning.
 """
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,9 +24,10 @@ from cordfield.pipeline.intake.mask_roles import (
     sac_among,
 )
 from cordfield.pipeline.intake.roles import examine
+from cordfield.pipeline.intake.segmenting import UnsegmentedError
 
 _ESSENTIAL = ("labels", "cord", "csf")
-_MOST_LINES_FOR_A_REASON, _MOST_RIVALS_LISTED = 4, 6
+_MOST_LINES_FOR_A_REASON, _MOST_NAMES = 4, 20
 # Round figures for the lower thoracic spine.
 _ASSUMED = {
     "cord": {"width_mm": 8, "ap_mm": 6.3, "ventral_csf_mm": 2},
@@ -85,12 +85,7 @@ def propose(
     elif chosen := _choose("calipers", calipers, notes):
         anatomy = {"calipers": (chosen.path, calipers[chosen].reason)}
     if not anatomy:
-        if contours := next((one for one in candidates if one.is_contours), None):
-            raise InputError(f"{contours.shown} is {contours.unread}.")
-        raise InputError(
-            "No file is a cord or a canal; give masks with cord and csf in their names, "
-            f"or a label map from {', '.join(SCHEMES)}."
-        )
+        raise _nothing_segmented(candidates, by_role)
     if form is not None and "calipers" not in anatomy:
         anatomy["nifti_form"] = form, ""
     markups = tuple(candidate.path for candidate in by_role.get("points", ()))
@@ -98,7 +93,7 @@ def propose(
     if markups and xrays:
         text = "The X-ray table was left out, as marks on the scan place the leads."
         notes.append(note("source-chosen", text))
-    return Proposal(anatomy, markups, xrays, tuple(notes))
+    return Proposal(anatomy, markups, xrays, (*notes, *_unmentioned(by_role, anatomy, notes)))
 
 
 def _examine_all(
@@ -107,20 +102,110 @@ def _examine_all(
     scheme: str | None,
     form: Form | None,
 ) -> dict[str | None, Rivals]:
-    unread = Counter(candidate.unread for candidate in candidates if candidate.unread)
-    findings = {
-        one: Finding(None, one.unread) if one.unread else examine(one, scheme, form)
-        for one in candidates
-        if unread[one.unread] <= _MOST_LINES_FOR_A_REASON
-    }
+    findings = {one: examine(one, scheme, form) for one in candidates if not one.unread}
     by_role: dict[str | None, Rivals] = {}
     for candidate, finding in judged_together(findings).items():
         by_role.setdefault(finding.role, {})[candidate] = finding
         say(f"{finding.role or 'unused':9} {candidate.shown}: {finding.reason}")
-    for reason, count in unread.items():
-        if count > _MOST_LINES_FOR_A_REASON:
-            say(f"{'unused':9} {count} files, each {reason}")
+    for reason in dict.fromkeys(one.unread for one in candidates if one.unread):
+        unread = [one for one in candidates if one.unread == reason]
+        if len(unread) > _MOST_LINES_FOR_A_REASON:
+            say(f"{'unused':9} {len(unread)} files, each {reason}: {_summary(unread)}")
+        else:
+            for one in unread:
+                say(f"{'unused':9} {one.shown}: {reason}")
     return by_role
+
+
+def _summary(candidates: Sequence[Candidate]) -> str:
+    """Every name, or of many the first and the last in each folder."""
+    if len(candidates) <= _MOST_NAMES:
+        return ", ".join(one.shown for one in candidates)
+    by_folder: dict[Path, list[str]] = {}
+    for one in candidates:
+        by_folder.setdefault(one.path.parent, []).append(one.shown)
+    spans = [
+        f"{names[0]} to {names[-1]} ({len(names)})" if len(names) > 2 else ", ".join(names)
+        for names in by_folder.values()
+    ]
+    if len(spans) > _MOST_NAMES:
+        spans[_MOST_NAMES:] = [f"and those in {len(spans) - _MOST_NAMES} more folders"]
+    return ", ".join(spans)
+
+
+def _nothing_segmented(
+    candidates: Sequence[Candidate], by_role: dict[str | None, Rivals]
+) -> InputError:
+    if contours := next((one for one in candidates if one.is_contours), None):
+        return InputError(f"{contours.shown} is {contours.unread}.")
+    if all(one.is_foreign for one in candidates):
+        return InputError(
+            "There is no NIfTI, NRRD, MetaImage, MGZ or DICOM file there, nor a closed curve; "
+            "give the segmentation's files, or their folder."
+        )
+    finding = "No file is a cord or a canal"
+    masks = f"give masks with cord and csf in their names, or a label map from {', '.join(SCHEMES)}"
+    # dcm2niix converts some series that we cannot read.
+    scans = by_role.get("image", {}) | {
+        one: own for one, own in by_role.get(None, {}).items() if one.stack
+    }
+    scans = {
+        one: own for one, own in scans.items() if not one.stack or one.stack.series.modality != "CT"
+    }
+    if not scans:
+        has_ct = any(one.stack for one in candidates)
+        why = ", and the tools that segment those need an MRI, not a CT" if has_ct else ""
+        return InputError(f"{finding}{why}; {masks}.")
+    _require_one_patient(scans)
+    scan = max(
+        scans,
+        key=lambda one: (one.given, not one.stack, scans[one].merit, "t2" in one.path.name.lower()),
+    )
+    leads = [one.path for role in ("points", "xray") for one in by_role.get(role, ())]
+    text = (
+        f"{finding}, so no case was written; segment the scan with the commands above, or {masks}."
+    )
+    if len(scans) > 1:
+        text += f" They are for one of {len(scans)} scans; for another, give init only that one."
+    return UnsegmentedError(text, scan, leads)
+
+
+def _require_one_patient(scans: Rivals) -> None:
+    """Among those of which one is chosen."""
+    named = [one for one in scans if one.given] or list(scans)
+    if (count := len({one.stack.series.patient for one in named if one.stack})) > 1:
+        fix = "give only one patient's, or name the right series after the folder."
+        raise InputError(f"The DICOM series belong to {count} patients; {fix}")
+
+
+def _unmentioned(
+    by_role: dict[str | None, Rivals], anatomy: dict[str, tuple[Any, str]], notes: Sequence[Notice]
+) -> Iterator[Notice]:
+    """For the files that had a role, but are neither in the case nor in a note."""
+    used: set[Path] = set()
+    for value, _ in anatomy.values():
+        entries = (
+            value.values()
+            if isinstance(value, dict)
+            else value
+            if isinstance(value, list)
+            else [value]
+        )
+        used.update(entry for entry in entries if isinstance(entry, Path))
+    for role, rivals in by_role.items():
+        left = [
+            one
+            for one in rivals
+            if used.isdisjoint([one.path, *one.curves])
+            and not any(one.shown in text for text in notes)
+        ]
+        if left and role not in (None, "points", "xray", "calipers"):
+            why = (
+                "a caliper table is a whole anatomy"
+                if "calipers" in anatomy
+                else f"the {role} comes from elsewhere or not at all"
+            )
+            yield note("source-chosen", f"Left out {_summary(left)}, as {why}.")
 
 
 def _from_masks(
@@ -213,7 +298,10 @@ def _choose(role: str, rivals: Rivals, notes: list[Notice]) -> Candidate | None:
     """
     if not rivals:
         return None
-    rank = {one: (one.given, not one.is_template, finding.sure) for one, finding in rivals.items()}
+    _require_one_patient(rivals)
+    rank = {
+        one: (one.given, not one.is_template, own.sure, own.merit) for one, own in rivals.items()
+    }
     best = [candidate for candidate in rivals if rank[candidate] == max(rank.values())]
     if len(best) == 1:
         if others := [candidate for candidate in rivals if candidate is not best[0]]:
@@ -221,9 +309,11 @@ def _choose(role: str, rivals: Rivals, notes: list[Notice]) -> Candidate | None:
                 why = "you named it"
             elif all(other.is_template for other in others) and not best[0].is_template:
                 why = "the rest are a template's"
+            elif best[0].stack:
+                why = "a T2-weighted MRI comes first, and then the most slices"
             else:
                 why = "its name or content says so more clearly"
-            text = f"Took {best[0].shown} for {role} and not {_listed(others)}, as {why}."
+            text = f"Took {best[0].shown} for {role} and not {_summary(others)}, as {why}."
             notes.append(note("source-chosen", text))
         return best[0]
     by_name = {candidate.shown: candidate for candidate in best}
@@ -231,17 +321,13 @@ def _choose(role: str, rivals: Rivals, notes: list[Notice]) -> Candidate | None:
     if sac and len(by_name) == len(best):
         notes.append(sac[1])
         return by_name[sac[0]]
-    finding = f"{len(best)} files could be {role}: {_listed(best)}"
+    finding = f"{len(best)} files could be {role}: {_summary(best)}"
     if role in (*_ESSENTIAL, "calipers"):
         fix = "give only the files to use, or name the right one after the folder."
         raise InputError(f"{finding}; {fix}")
     text = f"{finding}. None was taken; add the right one as anatomy.{role}."
     notes.append(warning("source-ambiguous", text))
     return None
-
-
-def _listed(candidates: Sequence[Candidate]) -> str:
-    return ", ".join(candidate.shown for candidate in candidates[:_MOST_RIVALS_LISTED])
 
 
 def _vertebrae(rivals: Rivals, notes: list[Notice]) -> dict[str, Path]:

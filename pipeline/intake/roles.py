@@ -10,6 +10,8 @@ from cordfield.data import calipers, markups
 from cordfield.data.arrays import Floats
 from cordfield.data.closed_curves import read_closed_curves
 from cordfield.data.errors import InputError, printable, quoted
+from cordfield.data.formats.dicom_series import check_series
+from cordfield.data.formats.dicom_stacks import Stack
 from cordfield.data.formats.headers import Form
 from cordfield.data.formats.nifti_files import FormsDisagreeError
 from cordfield.data.formats.voxels import NotLabelsError
@@ -59,6 +61,8 @@ _FILLED = 0.8  # the share of its slices in which a mask of the cord covers its 
 
 def examine(candidate: Candidate, scheme: str | None, form: Form | None) -> Finding:
     """A file that cannot be used is refused if the user named it or the case needs it."""
+    if candidate.stack:
+        return _series(candidate.path, candidate.stack)
     try:
         finding = _judge_file(candidate, scheme, form)
     except InputError as error:
@@ -115,6 +119,18 @@ def _judge_file(candidate: Candidate, scheme: str | None, form: Form | None) -> 
         if is_long or not names_levels(name):
             return finding
     return _label_map(name, labels, values, scheme)
+
+
+def _series(path: Path, stack: Stack) -> Finding:
+    """It yields to a scan that has been converted, which is likelier to be the masks' own."""
+    merit = stack.series.modality == "MR", stack.frames[0].is_t2, len(stack.slices)
+    files = f"{len(stack.files)} files" if len(stack.files) > 1 else "one file"
+    try:
+        notes = check_series(path, "anatomy.image")
+    except InputError as error:
+        return Finding(None, f"{stack} in {files}, but {printable(str(error))}", merit=merit)
+    reason = f"{stack} in {files}; only the pictures use it"
+    return Finding("image", reason, sure=False, merit=merit, notes=notes)
 
 
 def _curves(candidate: Candidate) -> Finding:

@@ -1,6 +1,11 @@
 """What comes before the mesh: the anatomy, the leads, and every refusal that needs no field."""
 
+from dataclasses import replace
+from pathlib import Path
+
 from cordfield.data.errors import InputError
+from cordfield.data.formats.dicom_series import check_series, is_series
+from cordfield.data.notices import Notice
 from cordfield.meshing.anatomy import Anatomy
 from cordfield.pipeline.case.key_paths import key_parts
 from cordfield.pipeline.case.keys import numeric_value
@@ -31,11 +36,19 @@ def prepare(
     Pass the `fitted` anatomy if you have it.
     """
     make_axons(case.fibers)
-    if (image := case.anatomy.image) is not None and not image.is_file():
-        raise InputError(f'anatomy.image = "{image.name}" does not exist; correct or remove it.')
+    about_scan = _check_scan(case.anatomy.image)
     geometry = build_geometry(case, fitted or fitted_anatomy(case, cache, scans))
     check_fibers(case, geometry)
-    return geometry
+    return replace(geometry, warnings=(*geometry.warnings, *about_scan))
+
+
+def _check_scan(image: Path | None) -> tuple[Notice, ...]:
+    """Its voxels are not needed until the pictures are drawn."""
+    if image is not None and is_series(image):
+        return check_series(image, "anatomy.image")
+    if image is not None and not image.is_file():
+        raise InputError(f'anatomy.image = "{image.name}" does not exist; correct or remove it.')
+    return ()
 
 
 def check_fibers(case: Case, geometry: Geometry) -> None:

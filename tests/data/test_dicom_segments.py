@@ -364,7 +364,7 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, name, share):
 @pytest.mark.parametrize(
     ("name", "problem"),
     [
-        ("MR_small.dcm", "a DICOM image, such as one slice of a scan.*dcm2niix"),
+        ("MR_small.dcm", "a DICOM image, such as one slice of a scan.*anatomy.image"),
         ("MR_small_bigendian.dcm", "a DICOM image"),
         ("MR_small_jp2klossless.dcm", "a DICOM image"),
         ("rtstruct.dcm", "a DICOM RTSTRUCT.*3D Slicer"),
