@@ -14,7 +14,12 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from cordfield.data.errors import InputError
-from cordfield.data.formats.dicom_files import is_dicom, reading_dicom
+from cordfield.data.formats.dicom_files import (
+    is_dicom,
+    read_with_pixels,
+    reading_dicom,
+    require_decoder,
+)
 from cordfield.data.formats.headers import ImageSource
 from cordfield.data.notices import Notice, note, warning
 
@@ -87,10 +92,7 @@ def _picture_frames(picture: Image.Image, numbers: Iterable[int]) -> Iterator[np
 
 
 def _from_dicom(source: ImageSource, frame: int | None) -> Film:
-    import pydicom
-
-    dataset = pydicom.dcmread(source.path, force=True)
-    dataset.file_meta.setdefault("TransferSyntaxUID", pydicom.uid.ImplicitVRLittleEndian)
+    dataset = read_with_pixels(source.path)
     _require_frontal_film(source, dataset)
     size, count = (int(dataset.Columns), int(dataset.Rows)), int(dataset.get("NumberOfFrames") or 1)
     numbers = _chosen_frames(source, size, count, frame)
@@ -127,12 +129,7 @@ def _dicom_frames(
 ) -> Iterator[np.ndarray]:
     from pydicom import pixels
 
-    try:
-        can_decode = pixels.get_decoder(dataset.file_meta.TransferSyntaxUID).is_available
-    except NotImplementedError:
-        can_decode = False
-    if not can_decode:
-        raise source.refuse("has a compression that cannot be read", "export it uncompressed")
+    require_decoder(dataset, source)
     kind = dataset.PhotometricInterpretation
     for number in numbers:
         values = pixels.pixel_array(dataset, index=number - 1)  # any colours come as RGB

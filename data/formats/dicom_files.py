@@ -110,6 +110,25 @@ def read_any_header(file: io.BufferedReader, source: ImageSource) -> tuple[Any, 
     return dataset, syntax, stream
 
 
+def read_with_pixels(path: Path) -> Any:
+    """A whole image, for pydicom to decode."""
+    import pydicom
+
+    dataset = pydicom.dcmread(path, force=True)
+    if "TransferSyntaxUID" not in dataset.file_meta:
+        dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
+    return dataset
+
+
+def require_decoder(dataset: Any, source: ImageSource) -> None:
+    from pydicom.pixels import get_decoder
+
+    with contextlib.suppress(NotImplementedError):
+        if get_decoder(dataset.file_meta.TransferSyntaxUID).is_available:
+            return
+    raise source.refuse("has a compression that cannot be read", "export it uncompressed")
+
+
 def require_segmentation(dataset: Any, source: ImageSource) -> None:
     kind = dataset.SOPClassUID
     if kind not in _SEGMENTATION_CLASSES:

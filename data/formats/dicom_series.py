@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from cordfield.data.errors import InputError, quoted
-from cordfield.data.formats.dicom_files import reading_dicom
+from cordfield.data.formats.dicom_files import read_with_pixels, reading_dicom, require_decoder
 from cordfield.data.formats.dicom_grid import FrameGrid, Planes, grid_of
 from cordfield.data.formats.dicom_stacks import (
     LEAST_SLICES,
@@ -26,7 +26,6 @@ from cordfield.data.notices import Notice, note, warning
 from cordfield.data.volume import Volume
 
 _MOST_STACKS_LISTED = 12
-_CONVERT = "convert it to NIfTI with dcm2niix"
 
 
 def is_series(path: Path) -> bool:
@@ -162,31 +161,13 @@ def _try_pixels(frame: Frame, path: Path, key: str) -> None:
 
 def _pixels(frames: Sequence[Frame], source: ImageSource) -> Iterator[np.ndarray]:
     """The stored values of each, as (rows, columns), and brighter where they are greater."""
-    import pydicom
     from pydicom.pixels import iter_pixels
 
     for path, own in groupby(frames, key=lambda frame: frame.path):
         with reading_dicom(ImageSource(path, source.key)), warnings.catch_warnings(action="ignore"):
-            dataset = pydicom.dcmread(path, force=True)
-            meta = dataset.file_meta
-            meta.setdefault("TransferSyntaxUID", pydicom.uid.ImplicitVRLittleEndian)
-            _require_decoder(meta.TransferSyntaxUID, dataset.BitsStored, source)
+            dataset = read_with_pixels(path)
+            require_decoder(dataset, source)
             arrays = list(iter_pixels(dataset, indices=[frame.index for frame in own]))
             if dataset.PhotometricInterpretation == "MONOCHROME1":
                 arrays = [~array for array in arrays]
         yield from arrays
-
-
-def _require_decoder(syntax: str, bits: int, source: ImageSource) -> None:
-    """Pillow, which we have, reads JPEG 2000, and JPEG of 8 bits. pydicom finds other decoders."""
-    from pydicom import uid
-    from pydicom.pixels import get_decoder
-
-    try:
-        decoder = get_decoder(syntax)
-    except NotImplementedError:
-        raise source.refuse("is compressed in a way that is not read", _CONVERT) from None
-    is_beyond_pillow = syntax == uid.JPEGExtended12Bit and bits > 8
-    if not decoder.is_available or (is_beyond_pillow and decoder.available_plugins == ("pillow",)):
-        fix = f'{_CONVERT}, or add the decoders with pip install "pylibjpeg[all]"'
-        raise source.refuse(f"is compressed as {uid.UID(syntax).name}, which is not read", fix)

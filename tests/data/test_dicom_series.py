@@ -110,18 +110,28 @@ def stacked(sample, folder):
     return folder
 
 
-@pytest.mark.parametrize("sample", ["MR_small_jp2klossless.dcm", "MR_small_bigendian.dcm"])
-def test_other_writers_encodings_give_the_same_slices(tmp_path, sample):
+@pytest.mark.parametrize("encoding", ["jp2klossless", "jpeg_ls_lossless", "bigendian"])
+def test_other_writers_encodings_give_the_same_slices(tmp_path, encoding):
+    sample = f"MR_small_{encoding}.dcm"
     plain = read(stacked("MR_small.dcm", tmp_path / "plain")).volume.values
     np.testing.assert_array_equal(read(stacked(sample, tmp_path / "other")).volume.values, plain)
 
 
-def test_a_compression_without_a_decoder_is_refused_by_its_name(tmp_path):
-    if pydicom.pixels.get_decoder(uid.JPEGLSLossless).is_available:
-        pytest.skip("a decoder is installed")
-    folder = stacked("MR_small_jpeg_ls_lossless.dcm", tmp_path / "dicom")
-    with pytest.raises(InputError, match=r"compressed as JPEG-LS Lossless.*dcm2niix.*pylibjpeg"):
-        check_series(folder, "anatomy.image")
+def test_a_compression_without_a_decoder_is_refused_before_the_voxels_are_read(tmp_path):
+    for file in save_series(tmp_path, FEW, syntax=uid.RLELossless):
+        one = pydicom.dcmread(file)
+        one.file_meta.TransferSyntaxUID = uid.MPEG2MPML
+        one.save_as(file)
+    with pytest.raises(InputError, match="compression that cannot be read; export it"):
+        check_series(tmp_path, "anatomy.image")
+
+
+def test_an_old_series_without_preambles_is_read(tmp_path):
+    for file in save_series(tmp_path, FEW):
+        bare = pydicom.Dataset(dict(pydicom.dcmread(file).items()))
+        bare.save_as(file.with_suffix(".dcm"), implicit_vr=True)
+        file.unlink()
+    np.testing.assert_array_equal(read(tmp_path).volume.values, FEW)
 
 
 def test_missing_and_damaged_slices_move_no_other(tmp_path):

@@ -152,7 +152,7 @@ def test_every_dependency_is_in_the_key_or_known_to_decide_no_cached_value():
     }
     others |= {"filelock", "lazy-loader", "pillow", "threadpoolctl", "tomli-w", "weasyprint"}
     others |= {"openpyxl"}  # what it reads becomes part of a case, and so of the keys
-    others |= {"pylibjpeg", "pylibjpeg-libjpeg"}  # only for the page that shows an X-ray
+    others |= {"pylibjpeg", "pylibjpeg-libjpeg"}  # only for pictures of X-rays and scans
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert {re.match(r"[\w-]+", line)[0].lower() for line in declared} - others - set(
         LIBRARIES
