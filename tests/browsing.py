@@ -1,8 +1,13 @@
 """Using a report in a browser."""
 
+import io
 import re
+import subprocess
+from collections import defaultdict
+from itertools import permutations
 
 import numpy as np
+from PIL import Image
 
 from cordfield.pipeline import run_case, solve_case
 
@@ -39,7 +44,67 @@ def click_together(page, contacts):
 
 
 def shown_pt(page):
-    return float(page.inner_text("#programmer-pt").split()[0])
+    return shown(page, "pt")
+
+
+def shown(page, threshold):
+    """In the program's own unit."""
+    per_pole = re.search(r"([\d.]+) V per pole", page.inner_text(f"#programmer-{threshold}-beside"))
+    return float(
+        per_pole[1] if per_pole else page.inner_text(f"#programmer-{threshold}").split()[0]
+    )
+
+
+def shown_warnings(page):
+    """Each one's code and text."""
+    return page.locator("#programmer-warnings li").evaluate_all(
+        "(items) => items.map((item) => [item.dataset.code, item.textContent])"
+    )
+
+
+def stated_errors(page):
+    """The worst error in each row of the programmer's table, as a share."""
+    cells = page.locator("#programmer-error td:last-child:visible").all_inner_texts()
+    return [float(cell.split()[0]) / 100 for cell in cells]
+
+
+def left_share_in(side):
+    """From the words for a side."""
+    share = float(re.search(r"\d+", side)[0]) / 100
+    return 1 - share if "mostly right" in side else share
+
+
+def pixels_of(element):
+    return np.asarray(Image.open(io.BytesIO(element.screenshot())).convert("RGB"))
+
+
+def hidden_sideways(page):
+    """What a reader would miss: by how much the page is too wide, and what scrolls with no cue."""
+    return page.evaluate(
+        """async () => {
+        for (let k = 0; k < 3; k++) await new Promise(requestAnimationFrame);
+        const page = document.documentElement, excess = page.scrollWidth - page.clientWidth;
+        const hasCue = (box) => getComputedStyle(box, "::before").content.includes("sideways")
+            && getComputedStyle(box, "::before").display !== "none";
+        const isCut = (box) => box instanceof HTMLElement && box.scrollWidth > box.clientWidth + 1
+            && getComputedStyle(box).overflowX !== "visible" && !box.matches("select, input");
+        const wrong = [...document.querySelectorAll("body *")]
+            .filter((box) => box.checkVisibility() && isCut(box) !== hasCue(box));
+        return [...(excess ? [excess] : []), ...wrong.map((box) => box.outerHTML.slice(0, 120))];
+    }"""
+    )
+
+
+def pdf_pages(pdf):
+    """The text of each page."""
+    done = subprocess.run(["pdftotext", pdf, "-"], capture_output=True, text=True, check=True)
+    return [" ".join(page.split()) for page in done.stdout.split("\f")[:-1]]
+
+
+def pdf_pixels(pdf, dpi):
+    """Those of each page."""
+    subprocess.run(["pdftoppm", "-r", str(dpi), pdf, pdf.with_suffix("")], check=True)
+    return [np.asarray(Image.open(page)) for page in sorted(pdf.parent.glob(f"{pdf.stem}-*.ppm"))]
 
 
 def listed_parts(page, where="#programmer"):
@@ -66,28 +131,55 @@ def random_programs(contacts, count, seed):
         yield " ".join(f"{name}{sign}" for name, sign in zip(active, signs, strict=True))
 
 
-def programmer_errors(browser, case, folder, count, seed):
-    """Each random program's relative error in PT, and those shown on the wrong side.
+def wide_pairs(leads, count, seed):
+    """At least four places apart, on leads of eight contacts that lie side by side."""
+    pairs = [
+        pair for pair in permutations(range(8 * leads), 2) if abs(pair[0] % 8 - pair[1] % 8) > 3
+    ]
+    return [f"{a}+ {b}-" for a, b in np.random.default_rng(seed).permutation(pairs)[:count]]
 
-    Under the segmental layout, also each one's worst error in the share of a listed part, and the
-    thresholds over DT of the roots that were wrongly named or left out.
+
+ROOTS_PT = """() => {
+    const data = JSON.parse(document.getElementById("programmer-model").textContent);
+    const signs = { cathode: -1, anode: 1 };
+    const active = [...document.querySelectorAll("#programmer [data-contact]")]
+        .map((own) => ({ index: Number(own.dataset.contact), sign: signs[own.dataset.role] }))
+        .filter((own) => own.sign).map((own) => ({ ...own, share: null }));
+    window.estimate ??= makeEstimate(data, data.models[0]);
+    return estimate(active, 1).ptRoots;
+}"""
+
+
+def programmer_errors(browser, case, folder, count, seed):
+    """The size of the errors of random programs, and of a quarter as many wide pairs, by name.
+
+    "parts" is each program's worst in the share of a listed part, and "named roots" has the
+    thresholds over DT of the roots that were wrongly named or left out. "stated" has the page's
+    worst errors, and "wrong side" the programs that it showed on the wrong side.
     """
-    first = {"contacts": "5+ 6- 7+", "control": "current"}
-    case = case | {"programs": [first]}
+    case = case | {"programs": [{"contacts": "5+ 6- 7+", "control": "current"}]}
     run_case(case, folder)
     model, (page, events) = solve_case(case), opened(browser, folder)
-    errors, wrong_side, of_shares, wrong_roots = [], [], [], []
-    for contacts in random_programs(8 * len(case["leads"]), count, seed):
+    found, leads = defaultdict(list, stated=stated_errors(page)), len(case["leads"])
+    programs = [("", own) for own in random_programs(8 * leads, count, seed)]
+    for kind, contacts in programs + [
+        ("wide ", own) for own in wide_pairs(leads, count // 4, seed)
+    ]:
         click_together(page, contacts)
-        true = model.activate(contacts, control="current").result
-        errors.append(shown_pt(page) / true.pt - 1)
-        if true.left_share is not None and abs(true.left_share - 0.5) > 0.1:
+        true, side = (
+            model.activate(contacts, control="current").result,
+            page.inner_text("#programmer-side"),
+        )
+        found[kind + "PT"].append(abs(shown_pt(page) / true.pt - 1))
+        found[kind + "roots"].append(abs(page.evaluate(ROOTS_PT) / true.pt_dr - 1))
+        if true.left_share is not None and "%" in side:
+            found["side"].append(abs(left_share_in(side) - true.left_share))
             other = "right" if true.left_share > 0.5 else "left"
-            if f"mostly {other}" in page.inner_text("#programmer-side"):
-                wrong_side.append(contacts)
+            if abs(true.left_share - 0.5) > 0.1 and f"mostly {other}" in side:
+                found["wrong side"].append(contacts)
         if true.felt:
             listed = listed_parts(page).items()
-            of_shares.append(
+            found["parts"].append(
                 max((abs(own[1] - true.felt[name]) for name, own in listed), default=0)
             )
             named = named_roots(page.inner_text("#programmer-roots"))
@@ -95,6 +187,6 @@ def programmer_errors(browser, case, folder, count, seed):
                 times_dt = (root["threshold"] or np.inf) / true.dt
                 is_named = f"{root['side']} {root['segment']}" in named
                 if root["kind"] == "dorsal" and is_named != (times_dt <= 1):
-                    wrong_roots.append(times_dt)
+                    found["named roots"].append(times_dt)
     assert events == []
-    return np.abs(errors), wrong_side, np.array(of_shares), np.array(wrong_roots)
+    return found

@@ -178,6 +178,6 @@ def _view(
         anatomy,
         view_programs(solution.geometry, surface, responses),
         body=view_body(responses[0], wanted),
-        programmer=view_programmer(responses[0], cache, fitted),
+        programmer=view_programmer(responses, cache, fitted),
         group_bodies=tuple(view_group(group, wanted) for group in groups),
     )

@@ -185,6 +185,10 @@ class VisitView(SectionView):
     body: BodyView
 
 
+def _empty() -> Any:
+    return field(default_factory=lambda: np.empty(0))
+
+
 @dataclass(frozen=True, eq=False)
 class ProgrammerModel:
     """Thresholds in linear form, for the report's programmer. See `stages.linear`.
@@ -203,11 +207,17 @@ class ProgrammerModel:
     errors: Floats  # of its PT against the full model's, in programs that it was not fitted to
     # As `roots`, for the user's fibers that count toward PT.
     own_fibers: Ints = field(default_factory=lambda: np.empty((0, 0), np.int16))
+    # The rest are empty in an older view. These four are as `errors`.
+    wide_errors: Floats = _empty()  # for an anode and a cathode far apart
+    root_errors: Floats = _empty()  # of the first root's threshold
+    wide_root_errors: Floats = _empty()
+    side_errors: Floats = _empty()  # differences in the share on the left
+    phase_charge_ms: Floats = _empty()  # one value: a phase's charge at 1 mA
 
 
 @dataclass(frozen=True, eq=False)
 class ProgrammerView:
-    model: ProgrammerModel
+    models: tuple[ProgrammerModel, ...]  # one for each waveform, all with the same fibers
     corners: Floats  # of its strips in the first program's section, as a ThresholdMap's
     # The patient's Somatotopy, for those strips.
     fibers: Floats  # (contacts, segments)
@@ -215,7 +225,10 @@ class ProgrammerView:
     rootlets: Floats  # (2, segments, the roots' fibers)
     contact_s: Floats  # without the stimulator's housing
     why_unmapped: np.ndarray  # as a BodyView's, if that contact is the highest cathode
-    density_per_ma: Floats  # on each of those contacts, in uC/cm2; empty in an older view
+    by_conus: np.ndarray = _empty()  # likewise: "over", "below" or ""; empty in an older view
+    areas_cm2: Floats = _empty()  # of those contacts; empty in an older view
+    # For each model, the place of the first program that has its waveform.
+    first_programs: Ints = field(default_factory=lambda: np.zeros(1, int))
 
 
 @dataclass(frozen=True, eq=False)

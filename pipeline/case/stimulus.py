@@ -1,5 +1,6 @@
 """The keys of a waveform, which programs, plans and the `fiber` command share."""
 
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -60,6 +61,11 @@ class Stimulus(Table):
         """The keys that this waveform takes, with the defaults filled in."""
         defaults = _DEFAULTS[self.waveform]
         return defaults | {key: getattr(self, key) for key in self.given(*defaults)}
+
+    @property
+    def shape(self) -> Hashable:
+        """It is equal for those that give the fibers the same waveform."""
+        return self.waveform, tuple(self.timing.items()), self.waveform_file
 
     @property
     def is_train(self) -> bool:

@@ -93,13 +93,11 @@ def render(contents: Contents, pictures: dict[str, bytes]) -> str:
     is_planned = isinstance(main, Plan)
     body, programmer_panel = view.body if view else None, None
     drawn_body = body_map(body) if body else None
-    if view and view.programmer and drawn_body:
+    if view and view.programmer and drawn_body and isinstance(main, Results | Plan):
         programmer_panel = {
-            "data": programmer.programmer_data(
-                view.programmer, programs[0], provenance, planned=is_planned
-            ),
+            "data": programmer.programmer_data(view.programmer, main),
             "body": programmer.body_data(view.programmer, drawn_body),
-            "error": programmer.error_text(view.programmer),
+            "errors": list(map(programmer.error_rows, view.programmer.models)),
         }
     return (
         _templates()

@@ -50,7 +50,7 @@ _OF_PROGRAMMER = (
     "rootlets",
     "contact_s",
     "why_unmapped",
-    "density_per_ma",
+    *("by_conus", "areas_cm2", "first_programs"),
 )
 
 
@@ -76,7 +76,9 @@ def view_as_arrays(view: View) -> dict[str, np.ndarray]:
         arrays |= _prefixed("films/", _fields(view.films, list(vars(view.films))))
     if view.programmer:
         own = _fields(view.programmer, _OF_PROGRAMMER)
-        arrays |= _prefixed("preview/", own) | _prefixed("estimator/", vars(view.programmer.model))
+        arrays |= _prefixed("preview/", own)
+        for k, model in enumerate(view.programmer.models):
+            arrays |= _prefixed(f"estimator{k or ''}/", vars(model))
     for k, program in enumerate(view.programs):
         own = _fields(program.section, ("thresholds", "corners")) | program.surfaces
         arrays |= _prefixed(
@@ -103,9 +105,11 @@ def view_from_arrays(arrays: Arrays, programs: Sequence[ProgramResult]) -> View:
     body, programmer = _body_from_arrays(arrays) if _under("body/", arrays) else None, None
     groups = takewhile(bool, (_under(f"group{k}/", arrays) for k in count()))
     if own := _under("preview/", arrays):
-        model = ProgrammerModel(**_under("estimator/", arrays))
-        own = {"density_per_ma": np.empty(0), **own}
-        programmer = ProgrammerView(model, **{name: own[name] for name in _OF_PROGRAMMER})
+        models = takewhile(bool, (_under(f"estimator{k or ''}/", arrays) for k in count()))
+        programmer = ProgrammerView(
+            tuple(ProgrammerModel(**model) for model in models),
+            **{name: own[name] for name in _OF_PROGRAMMER if name in own},
+        )
     scene_png = arrays["scene"].tobytes() if "scene" in arrays else b""
     visits = takewhile(bool, (_under(f"visit{k}/", arrays) for k in count()))
     return View(

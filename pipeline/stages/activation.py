@@ -34,7 +34,6 @@ from cordfield.pipeline.stages.somatotopy import (
     NO_CURRENT,
     Reach,
     cathode_shares,
-    place_by_conus,
 )
 from cordfield.pipeline.stages.tube import tube_warnings
 from cordfield.solvers.circuit import Control, Drive, Polarity, drive_contacts
@@ -138,7 +137,7 @@ class Response:
                 self.result,
                 perception,
                 firings,
-                self._place_by_conus,
+                self.solution.place_by_conus(self.highest_cathode_s),
                 device,
                 self.drive.peak_factor,
             ),
@@ -247,13 +246,6 @@ class Response:
     def why_unmapped(self) -> str | None:
         """Why `reach` would be wrong, in a sentence."""
         return self.solution.why_unmapped(self.highest_cathode_s)
-
-    @property
-    def _place_by_conus(self) -> str | None:
-        segments = self.solution.geometry.segments
-        if segments is None or not self.solution.settings.is_segmental:
-            return None
-        return place_by_conus(segments, self.highest_cathode_s)
 
     @cached_property
     def _decided(self) -> dict[str, Firing]:

@@ -14,6 +14,11 @@ from cordfield.pipeline.results.metrics import Dose
 from cordfield.pipeline.stages.placement import Geometry
 
 _MM2_PER_CM2 = 100
+# Each limit, and the same in words.
+FLAGGED = {
+    "density": (FLAGGED_DENSITY_UC_CM2, f"{FLAGGED_DENSITY_UC_CM2:g} uC/cm2"),
+    "k": (FLAGGED_K, f"k {FLAGGED_K}"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +30,20 @@ class Charge:
     shannon_k: Floats
 
 
-def contact_charge(geometry: Geometry, waveform: Waveform, currents_ma: Floats) -> Charge:
-    """`currents_ma` is (..., contacts); the stimulator's housing is left out."""
+def contact_areas_cm2(geometry: Geometry) -> Floats:
     areas_mm2 = [
         contact.length_mm * (contact.width_mm or np.pi * lead.model.diameter_mm)
         for lead in geometry.leads
         for contact in lead.model.contacts
     ]
-    charge = np.abs(currents_ma[..., : len(areas_mm2)]) * phase_charge_ms(waveform)
-    density = charge / np.array(areas_mm2) * _MM2_PER_CM2
+    return np.array(areas_mm2) / _MM2_PER_CM2
+
+
+def contact_charge(geometry: Geometry, waveform: Waveform, currents_ma: Floats) -> Charge:
+    """`currents_ma` is (..., contacts); the stimulator's housing is left out."""
+    areas_cm2 = contact_areas_cm2(geometry)
+    charge = np.abs(currents_ma[..., : len(areas_cm2)]) * phase_charge_ms(waveform)
+    density = charge / areas_cm2
     shannon_k = np.log10(np.max(charge * density, axis=-1))
     return Charge(
         charge_uc=charge.max(axis=-1), density_uc_cm2=density.max(axis=-1), shannon_k=shannon_k
@@ -42,12 +52,8 @@ def contact_charge(geometry: Geometry, waveform: Waveform, currents_ma: Floats) 
 
 def charge_limits_passed(result: ProgramResult) -> list[str]:
     """Each in words. Empty if the charge is not flagged."""
-    k, density = result.shannon_k or 0, result.charge_density_uc_cm2 or 0
-    limits = {
-        f"{FLAGGED_DENSITY_UC_CM2:g} uC/cm2": density > FLAGGED_DENSITY_UC_CM2,
-        f"k {FLAGGED_K}": k > FLAGGED_K,
-    }
-    return [limit for limit, is_passed in limits.items() if is_passed]
+    values = {"density": result.charge_density_uc_cm2 or 0, "k": result.shannon_k or 0}
+    return [words for name, (most, words) in FLAGGED.items() if values[name] > most]
 
 
 def energy_uj(waveform: Waveform, total_ma: Floats, impedance_ohm: Floats) -> Floats:

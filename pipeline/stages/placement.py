@@ -265,14 +265,22 @@ def case_warnings(case: Case) -> list[Notice]:
 
 
 def _open_warnings(case: Case) -> list[Notice]:
+    clauses = open_contacts(case.series_ohm)
     return [
-        about_program(
-            program.label, warning("contact-open", f"contact {contact} is open, by its series_ohm")
-        )
+        about_program(program.label, clauses[contact])
         for program in case.programs
         for contact in program.polarity.contacts
-        if case.series_ohm.get(str(contact), 0) > OPEN_SERIES_OHM
+        if contact in clauses
     ]
+
+
+def open_contacts(series_ohm: Mapping[str, float]) -> dict[int, Notice]:
+    """Each with the warning for a program that uses it."""
+    return {
+        int(contact): warning("contact-open", f"contact {contact} is open, by its series_ohm")
+        for contact, ohm in series_ohm.items()
+        if ohm > OPEN_SERIES_OHM
+    }
 
 
 def _enlarged_warnings(case: Case) -> list[Notice]:

@@ -4,6 +4,7 @@ Each warning continues a sentence that names the program.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from cordfield.data.body import roots_in_words
 from cordfield.data.notices import Notice, note, warning
@@ -21,8 +22,66 @@ from cordfield.pipeline.stages.perception import Perception
 from cordfield.pipeline.stages.populations import PT, PT_DR
 
 _LAST_NODE_IN_HORN = 2
-_HIGHEST_KILOHERTZ_MA = 3.5
+HIGHEST_KILOHERTZ_MA = 3.5  # that clinics use
+HIGHEST_TRIED = AMPLITUDE_LIMIT  # for the report, which imports no simulation
+UNUSUAL_KILOHERTZ_MA = 2 * HIGHEST_KILOHERTZ_MA
 _MAY_BLOCK = 2.0  # times a fiber's threshold: a weaker pulse does not block its spike
+# The wording of what the report's programmer says too. Its warnings.js repeats the conditions.
+CLAUSES = {
+    "no-columns": (
+        "the cathodes lie {place} the conus, and no dorsal-column fiber fires by DT; "
+        "all that is felt comes from {roots}"
+    ),
+    "no-threshold": f"no {{fibers}} fiber fires up to {AMPLITUDE_LIMIT:g} {{unit}}",
+    "roots-fire-first": "the roots fire before the dorsal columns{which}",
+    "own-fibers-first": 'the fibers "{name}" set PT and DT',
+    "region-too-deep": (
+        "the activated region passes the deepest fibers, so its area and depth are lower bounds"
+    ),
+    "beyond-stimulator": "{needs}, more than {giver} ({limits})",
+    "beyond-density": (
+        'the charge at {at} ({density:.1f} uC/cm2) passes the limit of the device "{device}" '
+        "({most:g} uC/cm2)"
+    ),
+    "high-charge": (
+        "the charge at {at} ({density:.1f} uC/cm2, Shannon k {k:.2f}) passes the commonly quoted "
+        "limit of {limits}"
+    ),
+    "below-perception": (
+        "the amplitude is {share:.0%} of PT, so it should not be felt; "
+        "cordfield cannot say whether it helps"
+    ),
+    "above-discomfort": "the amplitude is {excess:.0%} above DT, which is {dt:.3g} {unit}",
+    "amplitude-unusual": (
+        "the charge and power are those at {ma:.3g} mA, but clinics run kilohertz trains at up to "
+        f"about {HIGHEST_KILOHERTZ_MA} mA; give that as amplitude"
+    ),
+}
+
+
+class Supply(NamedTuple):
+    """The most that the stimulator gives, where that is known, and those limits in words."""
+
+    most_ma: float | None
+    most_v: float | None
+    giver: str
+    limits: str
+
+
+def supply_of(device: DeviceTable | None, waveform: str) -> Supply:
+    most_ma: float | None = DEVICE_LIMIT_MA
+    most_v: float | None = DEVICE_LIMIT_V
+    giver = "stimulators usually give"
+    if device:
+        most_ma, most_v = device.greatest_ma(waveform), device.max_voltage_v
+        in_bursts = " in bursts" if most_ma != device.max_current_ma else ""
+        giver = f'the device "{device.name}" gives{in_bursts}'
+    limits = (f"{most:g} {unit}" for most, unit in ((most_ma, "mA"), (most_v, "V")) if most)
+    return Supply(most_ma, most_v, giver, " and ".join(limits))
+
+
+def _said(code: str, **values: object) -> Notice:
+    return warning(code, CLAUSES[code].format(**values))
 
 
 def program_warnings(
@@ -43,15 +102,13 @@ def program_warnings(
     for firing in firings:
         is_own = firing.population.counts_toward == PT
         if is_own and firing.lowest == result.pt:
-            yield note("own-fibers-first", f'the fibers "{firing.population.name}" set PT and DT')
+            yield note(
+                "own-fibers-first", CLAUSES["own-fibers-first"].format(name=firing.population.name)
+            )
         if not is_own or firing.lowest <= dt:  # or else no result depends on them
             yield from _spike_warnings(firing, dt)
     if perception.is_too_shallow:
-        yield warning(
-            "region-too-deep",
-            "the activated region passes the deepest fibers, "
-            "so its area and depth are lower bounds",
-        )
+        yield _said("region-too-deep")
 
 
 def result_warnings(
@@ -61,30 +118,20 @@ def result_warnings(
     peak_factor: float = 1.0,
 ) -> Iterator[Notice]:
     if by_conus and result.dt is not None and not result.area_mm2:
-        yield warning(
-            "no-columns",
-            f"the cathodes lie {by_conus} the conus, and no dorsal-column fiber fires by DT; "
-            f"all that is felt comes from {_fired_roots(result)}",
-        )
+        yield _said("no-columns", place=by_conus, roots=_fired_roots(result))
     else:
         yield from _threshold_warnings(result)
     if ventral := roots_firing(result, "ventral"):
         first = f"{ventral[0]['side']} {ventral[0]['segment']}"
         yield warning("motor-fibers-fire", f"ventral roots fire by DT, the {first} root first")
-    if device:
-        yield from _device_warnings(result, device, peak_factor)
-    elif needs := _beyond_stimulator(result, DEVICE_LIMIT_MA, DEVICE_LIMIT_V):
-        yield warning(
-            "beyond-stimulator",
-            f"{', and '.join(needs)}, more than stimulators usually give "
-            f"({DEVICE_LIMIT_MA:g} mA and {DEVICE_LIMIT_V:g} V)",
-        )
+    yield from _supply_warnings(result, device, peak_factor if device else 1.0)
     if passed := charge_limits_passed(result):
-        yield warning(
+        yield _said(
             "high-charge",
-            f"the charge at {_amplitude_name(result)} ({result.charge_density_uc_cm2:.1f} uC/cm2, "
-            f"Shannon k {result.shannon_k:.2f}) passes the commonly quoted limit of "
-            f"{' and that of '.join(passed)}",
+            at=_amplitude_name(result),
+            density=result.charge_density_uc_cm2,
+            k=result.shannon_k,
+            limits=" and that of ".join(passed),
         )
 
 
@@ -92,30 +139,29 @@ def delivery_warnings(program: Delivery, result: ProgramResult) -> Iterator[Noti
     """About its amplitude and its rate."""
     share = result.amplitude_of_pt
     if share is not None and share < 1:
-        yield warning(
-            "below-perception",
-            f"the amplitude is {share:.0%} of PT, so it should not be felt; "
-            f"cordfield cannot say whether it helps",
-        )
+        yield _said("below-perception", share=share)
     if result.amplitude and result.dt and result.amplitude > result.dt * (1 + 1e-9):
-        yield warning(
-            "above-discomfort",
-            f"the amplitude is {result.amplitude / result.dt - 1:.0%} above DT, "
-            f"which is {result.dt:.3g} {unit_name(result)}",
-        )
+        excess = result.amplitude / result.dt - 1
+        yield _said("above-discomfort", excess=excess, dt=result.dt, unit=unit_name(result))
+    if program.waveform == "kilohertz" and (result.amplitude_ma or 0) > UNUSUAL_KILOHERTZ_MA:
+        yield _said("amplitude-unusual", ma=result.amplitude_ma)
+    yield from timing_warnings(program)
+
+
+def timing_warnings(program: Delivery) -> Iterator[Notice]:
+    """Those that hold for any contacts."""
     if (program.rate_hz or 0) > HIGHEST_TONIC_HZ and not program.is_train:
         yield warning(
             "rate-not-modelled",
             f"PT and DT are those of single pulses, and likely too high at {program.rate_hz:g} Hz: "
             f"people's PT falls about fivefold from 40 to 1,200 Hz, and these axons' does not",
         )
-    if program.waveform == "kilohertz" and (result.amplitude_ma or 0) > 2 * _HIGHEST_KILOHERTZ_MA:
-        yield warning(
-            "amplitude-unusual",
-            f"the charge and power are those at {result.amplitude_ma:.3g} mA, but clinics run "
-            f"kilohertz trains at up to about {_HIGHEST_KILOHERTZ_MA} mA; give that as amplitude",
-        )
-    if program.rate_hz and (short_ms := program.busy_ms - 1000 / program.rate_hz) > 0:
+    has_recharge = "recharge_ms" in program.timing
+    if (
+        program.rate_hz
+        and has_recharge
+        and (short_ms := program.busy_ms - 1000 / program.rate_hz) > 0
+    ):
         yield warning(
             "recharge-cut",
             f"the passive recharge needs {short_ms:.2g} ms more than rate_hz leaves it; "
@@ -130,14 +176,10 @@ def _amplitude_name(result: ProgramResult) -> str:
 def _threshold_warnings(result: ProgramResult) -> Iterator[Notice]:
     for fibers, threshold in (("dorsal-column", result.pt_dc), ("dorsal-root", result.pt_dr)):
         if threshold is None:
-            yield warning(
-                "no-threshold",
-                f"no {fibers} fiber fires up to {AMPLITUDE_LIMIT:g} {unit_name(result)}",
-            )
+            yield _said("no-threshold", fibers=fibers, unit=unit_name(result))
     named = _fired_roots(result)
     if result.roots_fire_first:
-        which = f": {named}" if named else ""
-        yield warning("roots-fire-first", f"the roots fire before the dorsal columns{which}")
+        yield _said("roots-fire-first", which=f": {named}" if named else "")
     elif named:
         yield note("roots-fire", f"roots fire too by DT: {named}")
 
@@ -147,25 +189,16 @@ def _fired_roots(result: ProgramResult) -> str:
     return roots_in_words([(own["side"], own["segment"]) for own in roots_firing(result, "dorsal")])
 
 
-def _device_warnings(
-    result: ProgramResult, device: DeviceTable, peak_factor: float
+def _supply_warnings(
+    result: ProgramResult, device: DeviceTable | None, peak_factor: float
 ) -> Iterator[Notice]:
-    most_ma, most_v = device.greatest_ma(result.waveform), device.max_voltage_v
-    if needs := _beyond_stimulator(result, most_ma, most_v, peak_factor):
-        limits = (f"{most:g} {unit}" for most, unit in ((most_ma, "mA"), (most_v, "V")) if most)
-        in_bursts = " in bursts" if most_ma != device.max_current_ma else ""
-        yield warning(
-            "beyond-stimulator",
-            f'{", and ".join(needs)}, more than the device "{device.name}" gives{in_bursts} '
-            f"({' and '.join(limits)})",
-        )
-    density, most = result.charge_density_uc_cm2 or 0, device.max_charge_density_uc_cm2
-    if most and density > most:
-        yield warning(
-            "beyond-stimulator",
-            f"the charge at {_amplitude_name(result)} ({density:.1f} uC/cm2) passes the limit of "
-            f'the device "{device.name}" ({most:g} uC/cm2)',
-        )
+    supply = supply_of(device, result.waveform)
+    if needs := _beyond_stimulator(result, supply.most_ma, supply.most_v, peak_factor):
+        yield _said("beyond-stimulator", needs=", and ".join(needs), **supply._asdict())
+    density = result.charge_density_uc_cm2 or 0
+    if device and (most := device.max_charge_density_uc_cm2) and density > most:
+        values = {"at": _amplitude_name(result), "density": density, "device": device.name}
+        yield warning("beyond-stimulator", CLAUSES["beyond-density"].format(**values, most=most))
 
 
 def _beyond_stimulator(

@@ -28,7 +28,12 @@ from cordfield.pipeline.stages.populations import (
     mix_name,
 )
 from cordfield.pipeline.stages.rootlets import RootletLayout, all_rootlets
-from cordfield.pipeline.stages.somatotopy import Somatotopy, somatotopy, why_uniform_fails
+from cordfield.pipeline.stages.somatotopy import (
+    Somatotopy,
+    place_by_conus,
+    somatotopy,
+    why_uniform_fails,
+)
 from cordfield.solvers.lead_field import LeadField
 
 _DEEPEST = 0.8  # of the way from the cord's back to its centre; assumed to be where the columns end
@@ -95,6 +100,12 @@ class Solution:
         if self.geometry.segments is None or self.settings.is_segmental:
             return None
         return why_uniform_fails(self.geometry.segments, cathode_s)
+
+    def place_by_conus(self, cathode_s: float) -> str | None:
+        """Whether a highest cathode there is "over" the conus or "below" it, if it is modelled."""
+        if self.geometry.segments is None or not self.settings.is_segmental:
+            return None
+        return place_by_conus(self.geometry.segments, cathode_s)
 
     @property
     def counted(self) -> tuple[Population, ...]:

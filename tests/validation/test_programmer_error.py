@@ -9,6 +9,20 @@ pytestmark = pytest.mark.validation
 
 PROGRAMS = 100
 SEGMENTAL_PROGRAMS = 40  # fewer, as each needs every rootlet simulated
+STATED = ("PT", "wide PT", "roots", "wide roots", "side")  # the rows of the page's own table
+
+
+def check(title, found):
+    print(f"\n{title}: median, 95 % and worst; and the page's worst")
+    for name, stated in zip(STATED, found["stated"], strict=True):
+        print(name, *(f"{own:.1%}" for own in (*np.percentile(found[name], [50, 95, 100]), stated)))
+    for name in STATED[:4]:
+        assert np.mean(np.less(found[name], 0.08)) >= 0.95, name
+    # The page's few programs cannot show the very worst, but most must lie within what it states.
+    for name, stated in zip(STATED, found["stated"], strict=True):
+        rounding = 0.005  # of the figures on the page
+        assert np.mean(np.less(found[name], stated + rounding)) >= 0.75, name
+    assert found["wrong side"] == []
 
 
 @pytest.mark.parametrize("profile", ["solanes-2021", "clinical"])
@@ -20,11 +34,7 @@ def test_nineteen_in_twenty_are_within_eight_percent(
     if subject == "pam50":
         leads = [lead | {"level": "T9"} for lead in TWO_LEADS]
         case |= {"anatomy": pam50(real_data), "leads": leads}
-    errors, wrong_side, *_ = programmer_errors(browser, case, tmp_path, PROGRAMS, seed=1)
-    median, high, worst = np.percentile(errors, [50, 95, 100])
-    print(f"\n{subject}, {profile}: median {median:.1%}, 95 % within {high:.1%}, worst {worst:.1%}")
-    assert np.mean(errors < 0.08) >= 0.95
-    assert wrong_side == []
+    check(f"{subject}, {profile}", programmer_errors(browser, case, tmp_path, PROGRAMS, seed=1))
 
 
 @pytest.mark.parametrize("level", ["C4", "T10", "L1"])
@@ -32,14 +42,13 @@ def test_the_segmental_layouts_parts_and_roots(browser, real_data, tmp_path, lev
     leads = [lead | {"level": level} for lead in TWO_LEADS]
     anatomy = {"generalized": level} if level == "L1" else pam50(real_data)
     case = {"anatomy": anatomy, "leads": leads, "profile": "clinical"}
-    errors, wrong_side, of_shares, wrong_roots = programmer_errors(
+    found = programmer_errors(
         browser, case | {"fibers": {"layout": "segmental"}}, tmp_path, SEGMENTAL_PROGRAMS, seed=1
     )
-    print(f"\n{level}: median, 95 % and worst")
-    for name, own in (("PT", errors), ("a part's share", of_shares)):
-        print(name, *(f"{value:.1%}" for value in np.percentile(own, [50, 95, 100])))
-    print("Roots wrongly named or left out, in times DT:", np.sort(wrong_roots).round(2))
-    assert np.mean(errors < 0.08) >= 0.95
-    assert wrong_side == []
+    print(
+        "\nA part's share", *(f"{own:.1%}" for own in np.percentile(found["parts"], [50, 95, 100]))
+    )
+    print("Roots wrongly named or left out, in times DT:", np.sort(found["named roots"]).round(2))
+    check(level, found)
     # A root's threshold and DT may each be 8 % off.
-    assert np.all(np.abs(wrong_roots - 1) < 2 * 0.08)
+    assert np.all(np.abs(np.subtract(found["named roots"], 1)) < 2 * 0.08)

@@ -1,4 +1,4 @@
-// The programmer's body map, in the element `where`. It returns a function that redraws it.
+// The programmer's body map, in the element `where`.
 // The model is that of pipeline/stages/somatotopy.py, and the shading that of pipeline/report/body.py.
 function makeBodyMap(data, where) {
   const sum = (values) => values.reduce((so, value) => so + value, 0);
@@ -66,14 +66,19 @@ function makeBodyMap(data, where) {
     return [...words, ...(rest.length ? ["then " + rest.join(", ")] : [])].join("; ");
   }
 
-  function whyUnmapped(cathodes) {
-    const highest = cathodes.map((own) => own.index).sort((one, other) => data.contactS[other] - data.contactS[one])[0];
-    return data.whyUnmapped[highest] ?? (data.whyUnmapped.every(Boolean) ? data.whyUnmapped[0] : "");
+  const highestOf = (cathodes) => cathodes.map((own) => own.index).sort((one, other) => data.contactS[other] - data.contactS[one])[0];
+
+  // The roots that fire in words, how many fibers fire on each side, and the highest cathode.
+  function describe(currents, thicknessMm, rootlets) {
+    const cathodes = cathodesOf(currents), reach = reachOf(cathodes, thicknessMm, rootlets);
+    const bySide = reach.fired.map((ofSide) => sum(data.parts.map((part) => dot(part.shares, ofSide))));
+    return { roots: rootsInWords(reach), bySide, highestCathode: highestOf(cathodes) };
   }
 
   // With no program, all three are empty. It returns the roots that fire, in words.
-  return function draw(currents, thicknessMm, rootlets) {
-    const cathodes = cathodesOf(currents), why = whyUnmapped(cathodes);
+  function draw(currents, thicknessMm, rootlets) {
+    const cathodes = cathodesOf(currents);
+    const why = data.whyUnmapped[highestOf(cathodes)] ?? (data.whyUnmapped.every(Boolean) ? data.whyUnmapped[0] : "");
     where.querySelector(".unmapped span").textContent = why;
     where.querySelector(".unmapped").hidden = !why;
     where.querySelector(".mapped").hidden = Boolean(why);
@@ -82,5 +87,7 @@ function makeBodyMap(data, where) {
     shade(reach);
     if (data.hasLevels) listParts(reach);
     return rootsInWords(reach);
-  };
+  }
+
+  return { describe, draw };
 }

@@ -1,8 +1,8 @@
 "use strict";
 // Any program's thresholds in mA, from the linear model of pipeline/analysis/programmer.py.
-function makeProgrammer(data) {
+function makeEstimate(data, model) {
   const count = data.names.length, strips = data.areas[0].length, depths = data.areas.length;
-  const columns = wholeNumbers(data.columns), roots = wholeNumbers(data.roots), ownFibers = wholeNumbers(data.ownFibers);
+  const columns = wholeNumbers(model.columns), roots = wholeNumbers(model.roots), ownFibers = wholeNumbers(model.ownFibers);
 
   function wholeNumbers(base64) {
     const text = atob(base64), values = new Int16Array(text.length / 2);
@@ -42,12 +42,12 @@ function makeProgrammer(data) {
 
   // 1 / threshold of each fiber, whose `nodes` rows follow each other in `table`.
   function excitabilities(table, nodes, population, active, currents) {
-    const found = new Float64Array(table.length / count / nodes), reverse = data.reverseShares[population];
+    const found = new Float64Array(table.length / count / nodes), reverse = model.reverseShares[population];
     for (let row = 0; row < found.length * nodes; row++) {
       let sum = 0;
       for (let k = 0; k < active.length; k++) sum += table[row * count + active[k].index] * currents[k];
       const fiber = Math.floor(row / nodes);
-      found[fiber] = Math.max(found[fiber], data.scales[population] * Math.max(sum, -reverse * sum));
+      found[fiber] = Math.max(found[fiber], model.scales[population] * Math.max(sum, -reverse * sum));
     }
     return found;
   }
@@ -58,23 +58,24 @@ function makeProgrammer(data) {
   }
 
   // `active` lists each contact that is on, with its index, its sign, and its share or null.
-  return function estimate(active) {
+  return function estimate(active, discomfortRatio) {
     const currents = currentsOf(data.device?.hasOwnSources ? withEqualShares(active) : active);
-    const flat = excitabilities(columns, data.nodes, 0, active, currents);
+    const flat = excitabilities(columns, model.nodes, 0, active, currents);
     const layers = Array.from({ length: depths }, (_, j) => [...flat.subarray(j * strips, (j + 1) * strips)]);
     const beyond = data.knots[1] / (data.knots[2] - data.knots[1]);
     const surface = layers[0].map((top, i) => Math.max(top + beyond * (top - layers[1][i]), 0));
-    const ofRoots = new Float64Array(data.rootOwners.at(-1) + 1); // the owners ascend
+    const ofRoots = new Float64Array(model.rootOwners.at(-1) + 1); // the owners ascend
     excitabilities(roots, 1, 1, active, currents).forEach((ofNode, k) => {
-      ofRoots[data.rootOwners[k]] = Math.max(ofRoots[data.rootOwners[k]], ofNode);
+      ofRoots[model.rootOwners[k]] = Math.max(ofRoots[model.rootOwners[k]], ofNode);
     });
     const ptColumns = perceived(layers), ptRoots = 1 / Math.max(0, ...ofRoots);
     const pt = Math.min(ptColumns, ptRoots, 1 / Math.max(0, ...excitabilities(ownFibers, 1, 2, active, currents)));
     const volts = active.map((own) => active.reduce((sum, other, j) => sum + data.resistance[own.index][other.index] * currents[j], 0));
     return {
       pt,
-      dt: data.discomfortRatio * pt,
-      rootsFirst: ptRoots <= ptColumns,
+      dt: discomfortRatio * pt,
+      ptColumns,
+      ptRoots,
       kilohm: volts.reduce((sum, own, k) => sum + own * currents[k], 0),
       peakKilohm: Math.max(...volts) - Math.min(...volts), // see Drive.peak_factor
       excitability: [surface, ...layers],

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from browsing import click_together, listed_parts, middle, named_roots, opened
+from browsing import click_together, listed_parts, middle, named_roots, opened, shown_warnings
 from cases import small_case
 
 from cordfield.data.body import PART_SHARES, PARTS
@@ -119,7 +119,7 @@ def test_the_script_draws_what_python_does_from_the_same_thresholds(
         words = page.evaluate(
             """(given) => makeBodyMap(
                 JSON.parse(document.getElementById("programmer-body").textContent),
-                document.querySelector("#programmer .where"))(...given)""",
+                document.querySelector("#programmer .where")).draw(...given)""",
             [
                 own.tolist()
                 for own in (response.drive.currents, perception.region.thickness_mm, rootlets)
@@ -175,6 +175,19 @@ def test_a_program_that_fires_only_roots_has_their_side(results):
         results.programs[0], left_share=None, left_fibers=0, right_fibers=0, felt_fibers=numbers
     )
     assert side_in_words(program) == "roots only, mostly right (100\u00a0%)"
+
+
+def test_the_programmer_words_roots_only_as_a_run_does(browser, folder, results, model, tmp_path):
+    """With DT so near to PT, no column fiber fires."""
+    html = (folder / "report.html").read_text()
+    (tmp_path / "report.html").write_text(html.replace('Ratio": 1.4', 'Ratio": 1.05'))
+    page, _ = opened(browser, tmp_path)
+    click_together(page, "0- 1+")
+    true = model.activate("0- 1+", control="current", discomfort_ratio=1.05)
+    assert page.inner_text("#programmer-side") == side_in_words(true.result)
+    assert side_in_words(true.result).startswith("roots only, mostly left")
+    [first] = [own for own in true.warnings if own.code == "roots-fire-first"]
+    assert first.endswith(dict(shown_warnings(page))["roots-fire-first"].removeprefix("The"))
 
 
 def test_the_terminal_names_parts_roots_and_muscles(results, folder, capsys):

@@ -7,7 +7,16 @@ import tomllib
 
 import numpy as np
 import pytest
-from browsing import click_together, contact, middle, opened, shown_pt
+from browsing import (
+    click_together,
+    contact,
+    middle,
+    opened,
+    shown,
+    shown_pt,
+    shown_warnings,
+    stated_errors,
+)
 from cases import quick_case, small_case
 from PIL import Image, ImageColor
 
@@ -32,7 +41,7 @@ def test_a_program_is_clicked_together_and_estimated(browser, demo):
         assert f"mostly {side}" in page.inner_text("#programmer-side")
     page.click("#programmer-reset")
     assert shown_pt(page) == pytest.approx(first["pt"], rel=0.08)
-    assert re.search(r"typically \d+\s% .* at worst \d+\s%", page.inner_text("#programmer-error"))
+    assert len(stated_errors(page)) == 5 and min(stated_errors(page)) > 0
     assert events == []
 
 
@@ -63,27 +72,32 @@ def test_the_copied_text_runs_to_the_figures_shown(browser, tmp_path):
     case = quick_case(programs=[first | {"discomfort_ratio": 1.25}])
     original = run_case(case, tmp_path).programs[0]
     page, _ = opened(browser, tmp_path, permissions=["clipboard-read", "clipboard-write"])
-    copied, shown = [], []
+    copied, figures = [], []
     for contacts in (None, "5- 6- 1+ case+"):
         if contacts:
             click_together(page, contacts)
         page.click("#programmer-copy")
         page.get_by_text("Copied.").wait_for()
         copied += tomllib.loads(page.evaluate("navigator.clipboard.readText()"))["programs"]
-        shown.append([shown_pt(page), float(page.inner_text("#programmer-dt").split()[0])])
+        figures.append([shown_pt(page), shown(page, "dt")])
     results = run_case(case | {"programs": copied}, tmp_path).programs
     assert results[0].pt == pytest.approx(original.pt)
     assert [result.pulse_width_us for result in results] == [90, 90]
-    assert shown == pytest.approx(np.array([[each.pt, each.dt] for each in results]), rel=0.08)
+    assert figures == pytest.approx(np.array([[each.pt, each.dt] for each in results]), rel=0.08)
 
 
-def test_volts_per_pole_are_named_and_halved(browser, tmp_path):
-    result = run_case(quick_case(), tmp_path).programs[0]
-    page, _ = opened(browser, tmp_path)
-    assert "per pole" in page.inner_text("#programmer-pt")
-    assert shown_pt(page) == pytest.approx(result.pt, rel=0.08)
-    beside = re.findall(r"[\d.]+", page.inner_text("#programmer-pt-beside"))
-    assert [*map(float, beside)] == pytest.approx([result.pt_stimulator_v, result.pt_ma], rel=0.08)
+def test_a_tap_gets_the_warning_that_the_first_page_gives(browser, demo):
+    page, _ = opened(browser, demo)
+    assert shown_warnings(page) == []
+    click_together(page, "5+ 6- 7+ 14+")
+    [(code, text)] = shown_warnings(page)
+    assert code == "high-charge" and page.is_visible("#programmer-warnings")
+    pattern = r"the charge at DT \(([\d.]+) uC/cm2, Shannon k ([\d.]+)\) passes .* limit of k 1.85"
+    tapped, run = (
+        [*map(float, re.search(pattern, own, re.IGNORECASE).groups())]
+        for own in (text, page.inner_text("#summary .warnings"))
+    )
+    assert tapped == pytest.approx(run, rel=0.05)
 
 
 def test_the_device_splits_the_current_and_sets_the_limits(browser, tmp_path):
@@ -97,11 +111,12 @@ def test_the_device_splits_the_current_and_sets_the_limits(browser, tmp_path):
     click_together(page, "1- 2+ 3-")
     assert shown_pt(page) == pytest.approx(results.programs[1].pt, rel=0.08)
     said = [own for own in results.warnings if own.code == "beyond-stimulator"][-2:]
-    in_run = [re.search(rf"([\d.]+) {unit}", " ".join(said))[1] for unit in ("mA", "V", "uC")]
-    hint = page.inner_text("#programmer-hint")
-    shown = re.findall(r"([\d.]+) \S+ \(its limit", hint)
-    assert len(shown) == 3
-    assert [*map(float, shown)] == pytest.approx([*map(float, in_run)], rel=0.08)
+    tapped = [text for code, text in shown_warnings(page) if code == "beyond-stimulator"]
+    in_run, on_page = (
+        [float(re.search(rf"([\d.]+) {unit}", " ".join(own))[1]) for unit in ("mA", "V", "uC")]
+        for own in (said, tapped)
+    )
+    assert on_page == pytest.approx(in_run, rel=0.08)
     assert "beyond the device" in page.inner_text("#programmer-at")
     page.press("#programmer-amplitude", "Home")
     assert "beyond" not in page.inner_text("#programmer-at")
