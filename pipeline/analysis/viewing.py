@@ -16,6 +16,7 @@ from cordfield.pipeline.analysis.views import (
     LEADS_APART,
     AnatomyView,
     BodyView,
+    ContactsView,
     LeadOverlay,
     Outlines,
     Overlay,
@@ -68,6 +69,10 @@ def _view_anatomy(scans: Scans, geometry: Geometry) -> AnatomyView:
         contact_lengths=np.array([contact.length_mm for contact in contacts]),
         **_contact_places(geometry),
     )
+
+
+def view_contacts(geometry: Geometry) -> ContactsView:
+    return ContactsView(**_contact_places(geometry))
 
 
 def _contact_places(geometry: Geometry) -> dict[str, Any]:

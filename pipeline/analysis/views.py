@@ -120,6 +120,15 @@ class AnatomyView:
 
 
 @dataclass(frozen=True, eq=False)
+class ContactsView:
+    """All that a drawing of the leads needs. The fields are as an AnatomyView's."""
+
+    contacts: Floats
+    contact_columns: Floats
+    paddles: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class SectionView:
     section: ThresholdMap
     region: ActivatedRegion | None

@@ -12,6 +12,7 @@ import numpy as np
 from cordfield.data.arrays import Floats
 from cordfield.data.errors import InputError
 from cordfield.data.notices import Notice, warning
+from cordfield.pipeline.analysis.viewing import view_contacts
 from cordfield.pipeline.calibration.fitting import Estimate, estimate
 from cordfield.pipeline.calibration.measurements import (
     AS_SCANNED,
@@ -27,9 +28,16 @@ from cordfield.pipeline.calibration.observations import (
     find_faults,
     observations_in,
     repeat_warnings,
+    sole_contacts,
 )
 from cordfield.pipeline.calibration.predictions import trial_of
-from cordfield.pipeline.calibration.reading import Sources, measurements_from
+from cordfield.pipeline.calibration.programs import program_changes
+from cordfield.pipeline.calibration.reading import (
+    Sources,
+    entries_of,
+    file_names,
+    measurements_from,
+)
 from cordfield.pipeline.calibration.unknowns import Unknowns, freed_by, in_posture, unknowns_of
 from cordfield.pipeline.case.contacts import CASE
 from cordfield.pipeline.case.key_paths import series_contact, series_key
@@ -39,9 +47,11 @@ from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.cache import Cache
 from cordfield.pipeline.execution.job import Job, start_job
 from cordfield.pipeline.execution.progress import Progress
+from cordfield.pipeline.execution.provenance import versions
 from cordfield.pipeline.outputs.files import case_toml, write_csv, write_result
 from cordfield.pipeline.outputs.folders import as_folder, check_writable, staged
-from cordfield.pipeline.results.calibrations import Calibration, FittedKey, Residual
+from cordfield.pipeline.outputs.publishing import PDF, add_calibration_page
+from cordfield.pipeline.results.calibrations import Calibration, ContactPlaces, FittedKey, Residual
 from cordfield.pipeline.results.runs import INTERVAL_PERCENTILES
 from cordfield.pipeline.run import place
 from cordfield.pipeline.stages.activation import drive_of
@@ -49,7 +59,8 @@ from cordfield.pipeline.stages.device_checks import check_program
 from cordfield.pipeline.stages.placement import Geometry, check_contacts
 from cordfield.pipeline.stages.variants import solve_variant
 from cordfield.pipeline.stages.wall import wall_keys
-from cordfield.pipeline.uncertainty.draws import summarised
+from cordfield.pipeline.uncertainty.draws import draw, summarised
+from cordfield.pipeline.uncertainty.intervals import DRAWS
 from cordfield.pipeline.uncertainty.ranges import check_ranges
 from cordfield.pipeline.uncertainty.series import check_series_ranges
 
@@ -63,6 +74,7 @@ def calibrate_case(
     *,
     fit: str | Sequence[str] | None = None,
     against: str | int | None = None,
+    predictions: bool | None = None,
     progress: Progress | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
@@ -78,7 +90,7 @@ def calibrate_case(
         ``waveform`` and its timing keys. Volts are those that the stimulator shows. A file may
         also hold a matrix of impedances.
     output : path, optional
-        A folder for calibrated.toml, the residuals and calibration.json.
+        A folder for calibrated.toml, the residuals, calibration.json and the report.
     fit : str or sequence of str, optional
         The keys that may take any value: any of ``"gap"``, ``"dorsal_csf"``, ``"dura"`` and
         ``"interface"``. By default it is the gap, or none if the case has its own ``uncertainty``.
@@ -86,6 +98,9 @@ def calibrate_case(
     against : str or int, optional
         What the impedance of a single contact is measured against, unless its row says so:
         ``"case"``, a contact's number, ``"others"``, or ``"lead"`` for the others of its own lead.
+    predictions : bool, optional
+        Whether to run the case's programs with intervals, before and after the calibration. By
+        default that is done if there is an `output`, for its report.
     progress : callable, optional
         It gets a line of text as each simulation ends.
     workers : int or None
@@ -98,6 +113,7 @@ def calibrate_case(
     Calibration
     """
     loaded, folder = load_case(case), as_folder(output)
+    measurements = entries_of(measurements)  # an iterator could be read only once
     freed, rows = freed_by(fit, loaded), measurements_from(measurements, against)
     with start_job(folder, progress, workers, scheduler) as alone, alone.with_shared_cache() as job:
         with errors_prefixed_by(case):
@@ -127,23 +143,51 @@ def calibrate_case(
             trial = trial_of(loaded, observations, uses_case=uses_case)
             found = estimate(trial, geometry, unknowns, loaded.series_ohm, job)
 
-    calibration = _calibration(loaded, geometry, unknowns, found, faults, job)
+        calibration = _calibration(loaded, geometry, unknowns, found, faults, job)
+        if predictions or (predictions is None and folder is not None):
+            changes, about_changes = program_changes(loaded, calibration.case, faults, job)
+            about_fit = calibration.warnings
+            calibration = replace(
+                calibration, predictions=changes, warnings=(*about_fit, *about_changes)
+            )
+
     warnings = (
+        *calibration.warnings,
         *(notice for row in rows for notice in row.warnings),
         *repeat_warnings(observations),
         *timing_warnings(loaded, rows),
         *rate_warnings(loaded, faults.usable),
         *_left_over(folder, calibration),
     )
-    calibration = replace(calibration, warnings=(*calibration.warnings, *warnings))
-    if folder is not None:
-        _write(folder, calibration)
-    return calibration
+    calibration = replace(
+        calibration,
+        warnings=warnings,
+        timings_s=job.timings_s,
+        contact_places=_contact_places(geometry, faults),
+        files=tuple(
+            name if any(name in notice for notice in warnings) else ""
+            for name in file_names(measurements)
+        ),
+    )
+    return calibration if folder is None else _written(folder, calibration)
 
 
 def _numbers_by_lead(geometry: Geometry) -> list[range]:
     counts = (len(lead.contact_centres) for lead in geometry.leads)
     return [range(*ends) for ends in pairwise(accumulate(counts, initial=geometry.first_contact))]
+
+
+def _contact_places(geometry: Geometry, faults: Faults) -> ContactPlaces:
+    view = view_contacts(geometry)
+    read = [row for row in faults.usable if row.impedance_ohm is not None]
+    tested = {*faults.contacts, *(number for row in read for number in sole_contacts(row))}
+    return ContactPlaces(
+        centres_mm=view.contacts.round(3).tolist(),
+        columns=view.contact_columns.tolist(),
+        paddles=view.paddles.tolist(),
+        first_contact=geometry.first_contact,
+        untested=[number for number in geometry.contact_numbers if number not in tested],
+    )
 
 
 def _faults(case: Case, rows: Sequence[Measurement], cache: Cache, *, uses_case: bool) -> Faults:
@@ -165,6 +209,10 @@ def _calibration(
         key: _fitted_key(key, unknowns.own[key], value, found.draws[key], unknowns.ranges.get(key))
         for key, value in found.point.items()
     }
+    for key, values in draw(unknowns.ranges, unknowns.joint, DRAWS).items():
+        if key in fitted:
+            low, _, high = np.percentile(values, INTERVAL_PERCENTILES).tolist()
+            fitted[key] = replace(fitted[key], interval_before=(low, high))
     series = [
         _fitted_key(series_key(int(k)), case.series_ohm.get(k, 0.0), found.series_ohm[k], draws)
         for k, draws in found.series_draws.items()
@@ -178,7 +226,9 @@ def _calibration(
         case=_fitted_case(case, found, faults, AS_SCANNED),
         parameters=tuple(fitted[key] for key in found.freed),
         discomfort_ratio=_median_ratio(faults.usable),
-        residuals=tuple(map(_residual, observations, found.predicted.tolist())),
+        residuals=tuple(
+            map(_residual, observations, found.predicted.tolist(), found.uncalibrated.tolist())
+        ),
         warnings=(*faults.warnings, *found.warnings, *geometry.warnings),
         timings_s=job.timings_s,
         narrowed=tuple(each for key, each in fitted.items() if key not in found.freed),
@@ -186,6 +236,7 @@ def _calibration(
         open_contacts=tuple(sorted(faults.open_ohm)),
         shorted_contacts=faults.shorted,
         postures={posture: _fitted_case(case, found, faults, posture) for posture in postures},
+        versions=versions(),
     )
 
 
@@ -197,7 +248,7 @@ def _fitted_key(
     return FittedKey(key=key, start=start, fitted=fitted, low=low, high=high, before=before)
 
 
-def _residual(observation: Observation, predicted: float) -> Residual:
+def _residual(observation: Observation, predicted: float, uncalibrated: float) -> Residual:
     return Residual(
         contacts=observation.program.label,
         quantity=observation.quantity,
@@ -206,6 +257,7 @@ def _residual(observation: Observation, predicted: float) -> Residual:
         residual_percent=100 * (predicted / observation.value - 1),
         unit=observation.unit,
         posture=observation.posture or None,
+        uncalibrated=uncalibrated,
     )
 
 
@@ -222,12 +274,15 @@ def _left_over(folder: Path | None, calibration: Calibration) -> Iterator[Notice
         yield warning("file-left-over", text)
 
 
-def _write(folder: Path, calibration: Calibration) -> None:
-    with staged(folder) as staging:
+def _written(folder: Path, calibration: Calibration) -> Calibration:
+    """Returns it with a warning for each other result in the folder, which is not stored."""
+    with staged(folder, obsolete=[PDF]) as staging:
         for name, case in _case_files(calibration).items():
             (staging / name).write_text(case_toml(case, folder), encoding="utf-8")
         write_csv(staging / "residuals.csv", map(asdict, calibration.residuals))
         write_result(staging, calibration)
+        left_out = add_calibration_page(staging, folder, calibration)
+    return replace(calibration, warnings=(*calibration.warnings, *left_out))
 
 
 def _fitted_case(case: Case, found: Estimate, faults: Faults, posture: str) -> Case:

@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from cordfield.data.arrays import Floats
 from cordfield.data.notices import Notice, warning
 from cordfield.pipeline.calibration.measurements import AS_SCANNED
-from cordfield.pipeline.calibration.observations import IMPEDANCE, Observation, level_error
+from cordfield.pipeline.calibration.observations import Observation, level_error
 from cordfield.pipeline.calibration.posterior import (
     Posterior,
     demanded,
@@ -25,6 +25,7 @@ from cordfield.pipeline.calibration.predictions import Anchor, Predictor, Trial,
 from cordfield.pipeline.calibration.unknowns import DURA, INTERFACE, Freed, Point, Unknowns
 from cordfield.pipeline.case.ranges import PERCENTILES
 from cordfield.pipeline.execution.job import Job
+from cordfield.pipeline.results.calibrations import IMPEDANCE, POOR_MISFIT
 from cordfield.pipeline.stages.field import LEAST_SERIES
 from cordfield.pipeline.stages.placement import Geometry
 from cordfield.pipeline.uncertainty.draws import Draws, even_shares
@@ -38,7 +39,7 @@ _SLACK = 2.0  # of the emulator, which is anchored at the fit and meets readings
 _LOWEST_SERIES = 0.6 * LEAST_SERIES  # leaves room for draws in which the tissues conduct better
 
 _STEP = 1e-3  # of a prior's spread, for derivatives
-_INSEPARABLE_CORRELATION, _UNDETERMINED_SPREAD, _POOR_MISFIT = 0.95, 0.5, 2.0
+_INSEPARABLE_CORRELATION, _UNDETERMINED_SPREAD = 0.95, 0.5
 _AT_LIMIT = 1.02
 _POOR_LEVEL, _OUTLYING = 3.0, 5.0  # in the errors of the readings' mean, and of one reading
 
@@ -51,6 +52,7 @@ class Estimate:
     series_ohm: dict[str, float]  # by contact; the case's own unless they were fitted
     series_draws: dict[str, Floats]  # none unless they were
     predicted: Floats  # for each observation, at the point
+    uncalibrated: Floats  # the same for the case as it stands
     warnings: tuple[Notice, ...]
 
 
@@ -79,7 +81,9 @@ def estimate(
         return posterior, found, anchor_at(trial, found.point, series, cache)
 
     emulator = learnt()
-    if (wider := demanded(unknowns, Predictor(trial, anchor, emulator, probing))) is not None:
+    as_it_stands = Predictor(trial, anchor, emulator, probing)
+    uncalibrated = as_it_stands.at(anchor.point)
+    if (wider := demanded(unknowns, as_it_stands)) is not None:
         unknowns = wider
         anchor = anchor_at(trial, unknowns.start, own_series, cache)
         emulator = learnt()
@@ -111,6 +115,7 @@ def estimate(
         series_ohm=series,
         series_draws=series_draws,
         predicted=predicted,
+        uncalibrated=uncalibrated,
         warnings=(*found.warnings, *poor, *emulator.warnings),
     )
 
@@ -185,11 +190,11 @@ def misfit_warnings(
         scores = np.abs(misfits) / own[0].relative_error
         scatter = max(float(np.sqrt(np.mean(scores**2))), widening[quantity])
         level = abs(float(misfits.mean())) / level_error(own)
-        if scatter > _POOR_MISFIT or level > _POOR_LEVEL:
+        if scatter > POOR_MISFIT or level > _POOR_LEVEL:
             yield warning(
                 "fit-poor",
                 f"The {'impedances' if quantity == IMPEDANCE else 'thresholds'} are "
-                f"{scatter if scatter > _POOR_MISFIT else level:.1f} times their assumed errors "
+                f"{scatter if scatter > POOR_MISFIT else level:.1f} times their assumed errors "
                 f"from what the ranges allow: the model does not fit this patient, and the "
                 f"calibrated intervals may miss.",
             )

@@ -17,10 +17,9 @@ from cordfield.pipeline.calibration.cells import OPEN_OHM
 from cordfield.pipeline.calibration.measurements import Measurement
 from cordfield.pipeline.case.contacts import CASE
 from cordfield.pipeline.case.schema import ProgramTable
+from cordfield.pipeline.results.calibrations import IMPEDANCE, RELATIVE_ERRORS
 from cordfield.pipeline.stages.placement import OPEN_SERIES_OHM
 
-IMPEDANCE, PT = "impedance_ohm", "pt"
-_RELATIVE_ERRORS = {IMPEDANCE: 0.05, PT: 0.10}  # of one measurement; assumed
 SHARED_ERROR = 0.02  # of the mesh and the emulator, in all observations of one quantity
 _IRRECONCILABLE = 8.0  # errors between two readings of one thing: a factor of 1.5 in an impedance
 _SCATTERED = 0.001  # repeated readings disagree if their scatter has a lower chance than this
@@ -53,7 +52,7 @@ class Observation:
 
     @property
     def relative_error(self) -> float:
-        return _RELATIVE_ERRORS[self.quantity]
+        return RELATIVE_ERRORS[self.quantity]
 
     @property
     def grows_with_impedance(self) -> bool:
@@ -71,7 +70,7 @@ def observations_in(measurements: Sequence[Measurement]) -> list[Observation]:
     found = [
         Observation(row.program, quantity, value, row.posture, row.place)
         for row in measurements
-        for quantity in _RELATIVE_ERRORS
+        for quantity in RELATIVE_ERRORS
         if (value := getattr(row, quantity)) is not None
     ]
     copies = Counter((each.subject, each.value) for each in found)
@@ -158,7 +157,7 @@ def find_faults(rows: Sequence[Measurement], model_ohm: Sequence[float]) -> Faul
     low += [row for row in pairs if _LOW_OHM <= ohm[row] < _LOW_SHARE * usual]
 
     # A contact that carries all the current of a reading that is not high cannot be open.
-    sound = {contact for row in others for contact in _sole_contacts(row)} | {CASE}
+    sound = {contact for row in others for contact in sole_contacts(row)} | {CASE}
     open_ohm: dict[int, float] = {}
     for row in high:
         # The others are wired together, so one sound contact among them clears them all.
@@ -201,6 +200,7 @@ def _tested(row: Measurement) -> set[int]:
     return set(row.program.polarity.cathodes) if row.against else row.contacts
 
 
-def _sole_contacts(row: Measurement) -> list[int]:
+def sole_contacts(row: Measurement) -> list[int]:
+    """Those that carry all the current of their sign."""
     polarity = row.program.polarity
     return [min(side) for side in (polarity.anodes, polarity.cathodes) if len(side) == 1]

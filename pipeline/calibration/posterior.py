@@ -14,9 +14,10 @@ from scipy.linalg import block_diag
 from scipy.special import chdtri, ndtr, ndtri, softmax
 
 from cordfield.data.arrays import Bools, Floats
-from cordfield.pipeline.calibration.observations import IMPEDANCE, PT, SHARED_ERROR, level_error
+from cordfield.pipeline.calibration.observations import SHARED_ERROR, level_error
 from cordfield.pipeline.calibration.predictions import Predictor
 from cordfield.pipeline.calibration.unknowns import Unknowns
+from cordfield.pipeline.results.calibrations import IMPEDANCE, PT
 from cordfield.pipeline.uncertainty.draws import Draws, even_shares, taken
 
 _QUANTITIES = (IMPEDANCE, PT)  # in the order of their shared errors, which end the nuisances

@@ -12,11 +12,12 @@ import numpy as np
 from cordfield.data.arrays import Floats
 from cordfield.data.errors import InputError
 from cordfield.pipeline.calibration.measurements import AS_SCANNED
-from cordfield.pipeline.calibration.observations import PT, Observation
+from cordfield.pipeline.calibration.observations import Observation
 from cordfield.pipeline.calibration.unknowns import Point, in_posture
 from cordfield.pipeline.case.keys import with_keys
 from cordfield.pipeline.case.schema import Case, ProgramTable
 from cordfield.pipeline.execution.cache import Cache
+from cordfield.pipeline.results.calibrations import PT
 from cordfield.pipeline.stages.activation import Response, drive_of, respond
 from cordfield.pipeline.stages.field import by_index
 from cordfield.pipeline.stages.solution import Solution

@@ -66,7 +66,7 @@ def measurements_from(sources: Sources, against: str | int | None = None) -> lis
     reference = "" if against is None else against_in(str(against))
     if reference is None:
         raise InputError(f'against = "{against}" is not known; give {_AGAINST_CHOICES}.')
-    listed = [sources] if isinstance(sources, str | PathLike) else list(sources)
+    listed = entries_of(sources)
     files = [source for source in listed if isinstance(source, str | PathLike)]
     records = [source for source in listed if isinstance(source, Mapping)]
     if len(files) + len(records) < len(listed):
@@ -90,6 +90,15 @@ def measurements_from(sources: Sources, against: str | int | None = None) -> lis
             f"and spell each in one way."
         )
     return found
+
+
+def file_names(sources: Sources) -> list[str]:
+    """As messages name them."""
+    return [Path(own).name for own in entries_of(sources) if isinstance(own, str | PathLike)]
+
+
+def entries_of(sources: Sources) -> list[Any]:
+    return [sources] if isinstance(sources, str | PathLike) else list(sources)
 
 
 @dataclass(frozen=True)

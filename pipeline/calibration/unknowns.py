@@ -14,6 +14,7 @@ from cordfield.pipeline.case.fields import did_you_mean
 from cordfield.pipeline.case.key_paths import key_parts, series_contact
 from cordfield.pipeline.case.ranges import JointTable
 from cordfield.pipeline.case.schema import Case
+from cordfield.pipeline.results.calibrations import POSTURE_KEY
 from cordfield.pipeline.stages.placement import Geometry
 from cordfield.pipeline.stages.preparation import own_value
 from cordfield.pipeline.uncertainty.draws import Draws, draw_at
@@ -142,12 +143,12 @@ class Unknowns:
 
 def posture_key(posture: str) -> str:
     """The name of the unknown by which the cord lies further ventrally than in the scan."""
-    return f"cord's shift when {posture}"
+    return POSTURE_KEY + posture
 
 
 def in_posture[Values: (Draws, Point)](values: Values, posture: str, own_mm: float) -> Values:
     """Only keys of the case, for that posture. `own_mm` is the case's own ventral shift."""
-    keys = {key: value for key, value in values.items() if not key.startswith(posture_key(""))}
+    keys = {key: value for key, value in values.items() if not key.startswith(POSTURE_KEY)}
     if len(keys) < len(values):
         further = 0 * next(iter(values.values()))  # zero, in the shape of the values
         if posture != AS_SCANNED:

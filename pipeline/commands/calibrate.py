@@ -43,7 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "(default: gap, or none if the case has [uncertainty])"
         ),
     )
-    terminal.add_output(parser, "calibration", report=False)
+    parser.add_argument(
+        "--predictions",
+        action=argparse.BooleanOptionalAction,
+        help="run the case's programs before and after the calibration (default: yes)",
+    )
+    terminal.add_output(parser, "calibration")
     terminal.add_cluster(parser)
 
 

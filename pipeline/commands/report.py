@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "folder",
         type=Path,
         metavar="DIR",
-        help="the output folder of run, plan, ecap, sweep, batch or study",
+        help="the output folder of run, plan, ecap, sweep, calibrate, batch or study",
     )
     terminal.add_pdf(parser)
 

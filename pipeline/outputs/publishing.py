@@ -18,8 +18,16 @@ from cordfield.pipeline.outputs.files import (
 )
 from cordfield.pipeline.outputs.folders import staged
 from cordfield.pipeline.outputs.volume_files import earlier_volumes, write_volumes
-from cordfield.pipeline.report.contents import Contents, contents_with, gathered, stored_contents
+from cordfield.pipeline.report.contents import (
+    Contents,
+    beside_calibration,
+    contents_with,
+    gathered,
+    newest_calibration,
+    stored_contents,
+)
 from cordfield.pipeline.results import Plan, Results
+from cordfield.pipeline.results.calibrations import StoredCalibration
 from cordfield.pipeline.results.documents import Reportable
 from cordfield.pipeline.results.evoked import Evoked
 from cordfield.pipeline.results.studies import StudySummary
@@ -101,9 +109,24 @@ def _add_page(staging: Path, contents: Contents) -> dict[str, bytes]:
     return pictures
 
 
+def add_calibration_page(
+    staging: Path, folder: Path, calibration: StoredCalibration
+) -> tuple[Notice, ...]:
+    """Returns a warning for each other result in `folder`."""
+    from cordfield.pipeline.figures.calibrations import calibration_pictures
+    from cordfield.pipeline.report.page import render_calibration
+
+    left_out = beside_calibration(folder)
+    page = render_calibration(calibration, calibration_pictures(calibration.residuals), left_out)
+    (staging / PAGE).write_text(page, encoding="utf-8")
+    return left_out
+
+
 def redraw_report(folder: Path) -> tuple[Notice, ...]:
     """From the results that the folder holds. Returns a warning for each that is left out."""
     with staged(folder) as staging:
+        if calibration := newest_calibration(folder):
+            return add_calibration_page(staging, folder, calibration)
         contents = stored_contents(folder)
         _add_page(staging, contents)
     return contents.left_out

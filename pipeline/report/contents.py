@@ -18,6 +18,7 @@ from cordfield.pipeline.analysis.views import View
 from cordfield.pipeline.case.census import CensusTable
 from cordfield.pipeline.report.view_files import view_from_arrays
 from cordfield.pipeline.results import FORMAT_VERSION, Plan, ProgramResult, Results
+from cordfield.pipeline.results.calibrations import Calibration, StoredCalibration
 from cordfield.pipeline.results.documents import FILE_STEMS, Reportable, from_document
 from cordfield.pipeline.results.evoked import Evoked
 from cordfield.pipeline.results.privacy import without_files
@@ -106,11 +107,33 @@ def stored_contents(folder: Path) -> Contents:
     if not (paths := _stored(folder)):
         raise InputError(
             f"{folder} holds no results; give the output folder of run, plan, ecap, sweep, "
-            f"batch or study."
+            f"calibrate, batch or study."
         )
-    newest = _read(*next(iter(paths.items())))
+    newest: Reportable = _read(*next(iter(paths.items())))
     results, left_out = gathered(newest, folder)
     return Contents(results, _stored_view(folder, _main(results)), left_out)
+
+
+def newest_calibration(folder: Path) -> StoredCalibration | None:
+    """The folder's, unless other results are newer. It has a report to itself."""
+    path = folder / f"{FILE_STEMS[Calibration]}.json"
+    if not path.is_file():
+        return None
+    if any(other.stat().st_mtime > path.stat().st_mtime for other in _stored(folder).values()):
+        return None
+    return _read(StoredCalibration, path)
+
+
+def beside_calibration(folder: Path) -> tuple[Notice, ...]:
+    return tuple(
+        warning(
+            "file-left-over",
+            f"{path.name} and the files written with it are left from an earlier "
+            f"{_COMMANDS[kind]}, and know nothing of this calibration, whose report replaced "
+            f"theirs. Run cordfield {_COMMANDS[kind]} again, or move them away.",
+        )
+        for kind, path in _stored(folder).items()
+    )
 
 
 def _main(results: tuple[Reportable, ...]) -> Reportable:
@@ -220,7 +243,7 @@ def _agree(one: dict[str, float], other: dict[str, float]) -> bool:
     return all(abs(one[key] - other[key]) < 1e-6 for key in one.keys() & other.keys())
 
 
-def _read(kind: type, path: Path) -> Reportable:
+def _read[Kind](kind: type[Kind], path: Path) -> Kind:
     try:
         document = json.loads(path.read_bytes())
         version = document["format_version"]

@@ -7,7 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cordfield.data.arrays import Floats
-from cordfield.pipeline.analysis.views import LEADS_APART, AnatomyView, SectionView, VisitView
+from cordfield.pipeline.analysis.views import (
+    LEADS_APART,
+    AnatomyView,
+    ContactsView,
+    SectionView,
+    VisitView,
+)
 from cordfield.pipeline.case.contacts import parse_contacts
 
 # In pixels.
@@ -65,7 +71,7 @@ class SectionDrawing:
 
 
 def lead_drawing(
-    anatomy: AnatomyView | VisitView, contacts: str, first_contact: int
+    anatomy: AnatomyView | VisitView | ContactsView, contacts: str, first_contact: int
 ) -> LeadDrawing:
     """The columns of contacts seen from behind: in order from left to right, and to scale along the
     cord.
@@ -94,8 +100,10 @@ def lead_drawing(
         tail_y = top if is_retrograde else bottom
         bodies.append(DrawnBody(x[own].min(), np.ptp(x[own]), top, bottom, is_paddle, tail_y))
 
-    polarity = parse_contacts(contacts)
-    signs = dict.fromkeys(polarity.anodes, "+") | dict.fromkeys(polarity.cathodes, "−")
+    signs: dict[int, str] = {}
+    if contacts:
+        polarity = parse_contacts(contacts)
+        signs = dict.fromkeys(polarity.anodes, "+") | dict.fromkeys(polarity.cathodes, "−")
     numbers = range(first_contact, first_contact + len(s_mm))
     return LeadDrawing(
         width=_SIDE_MARGINS + _COLUMN_PITCH * len(columns),

@@ -1,7 +1,7 @@
 """The report as one self-contained page, and as a PDF."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import zip_longest
@@ -9,6 +9,7 @@ from itertools import zip_longest
 import jinja2
 
 from cordfield.data.errors import ComputationError
+from cordfield.data.notices import Notice
 from cordfield.pipeline.analysis.views import SLIDER_END, View
 from cordfield.pipeline.case.key_paths import label_of
 from cordfield.pipeline.case.profiles import FLAGGED_DENSITY_UC_CM2, FLAGGED_K, PROFILES
@@ -24,6 +25,7 @@ from cordfield.pipeline.report import (
     wording,
 )
 from cordfield.pipeline.report.body import FILLS, ROOT_INK, BodyMap, body_map
+from cordfield.pipeline.report.calibrations import page_values
 from cordfield.pipeline.report.contents import Contents
 from cordfield.pipeline.report.drawings import (
     LeadDrawing,
@@ -38,6 +40,7 @@ from cordfield.pipeline.results.amplitudes import (
     is_per_pole,
     unit_name,
 )
+from cordfield.pipeline.results.calibrations import StoredCalibration
 from cordfield.pipeline.results.documents import Reportable
 from cordfield.pipeline.results.evoked import Evoked
 from cordfield.pipeline.results.plans import best_program, placement_in_words, worst_score
@@ -130,10 +133,7 @@ def render(contents: Contents, pictures: dict[str, bytes]) -> str:
             uncertainty=main.uncertainty if isinstance(main, Results | Plan) else None,
             serious=[notice for notice in contents.warnings if notice.severity == "warning"],
             routine=[notice for notice in contents.warnings if notice.severity == "note"],
-            pictures={
-                name: "data:image/png;base64," + base64.b64encode(png).decode()
-                for name, png in pictures.items()
-            },
+            pictures=_inline(pictures),
             provenance=provenance,
             device=programmer.device_of(provenance),
             timings=main.timings_s,
@@ -143,6 +143,20 @@ def render(contents: Contents, pictures: dict[str, bytes]) -> str:
             hashes=methods.input_hashes(provenance.get("case")),
         )
     )
+
+
+def render_calibration(
+    calibration: StoredCalibration, pictures: dict[str, bytes], left_out: Sequence[Notice]
+) -> str:
+    page = _templates().get_template("calibration.html")
+    return page.render(page_values(calibration, left_out), pictures=_inline(pictures))
+
+
+def _inline(pictures: dict[str, bytes]) -> dict[str, str]:
+    return {
+        name: "data:image/png;base64," + base64.b64encode(png).decode()
+        for name, png in pictures.items()
+    }
 
 
 def _visits(main: Reportable, view: View | None) -> Iterator[ShownVisit]:

@@ -142,6 +142,7 @@ def test_calibrating_to_a_stimulators_readings_finds_the_true_csf(tmp_path, volt
         tmp_path / "measured.csv",
         "--fit",
         "dorsal_csf",
+        "--no-predictions",
         "--workers",
         1,
         case=wrong,

@@ -62,7 +62,7 @@ def intervals_of(programs):
 
 
 def calibrated(rows, folder, name="calibrated.toml"):
-    calibrate_case(CASE, rows, folder)
+    calibrate_case(CASE, rows, folder, predictions=False)
     return intervals_of(run_case(folder / name).programs)
 
 

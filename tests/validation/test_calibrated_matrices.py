@@ -101,7 +101,7 @@ def test_all_ordered_pairs_of_two_leads():
 
 def paddle_fitted_to(pairs, ohms, folder=None):
     """The calibration, and its residuals in per cent."""
-    found = calibrate_case(PADDLE, rows_of(pairs, ohms), folder)
+    found = calibrate_case(PADDLE, rows_of(pairs, ohms), folder, predictions=False)
     residuals = np.array([each.residual_percent for each in found.residuals])
     print(f"\npaddle: residuals from {residuals.min():+.1f} to {residuals.max():+.1f} %")
     assert codes(found) & {"tissues-freed", "fit-poor"} == {"tissues-freed"}

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from itertools import combinations
 
 import numpy as np
@@ -37,12 +38,18 @@ def test_calibration_recovers_a_known_gap(tmp_path):
     (tmp_path / "measured.csv").write_text("\n".join(["contacts,impedance_ohm,pt,dt,unit", *lines]))
     (tmp_path / "case.toml").write_text(as_toml(SMALL))
     files = [str(tmp_path / name) for name in ("case.toml", "measured.csv")]
-    assert main(["calibrate", *files, "-o", str(tmp_path), "--workers", "1"]) == 0
+    assert main(["calibrate", *files, "-o", str(tmp_path), "--workers=1", "--no-predictions"]) == 0
     fitted = load_case(tmp_path / "calibrated.toml")
     assert fitted.leads[0].dura_gap_mm == pytest.approx(0.8, abs=0.1)
     assert fitted.programs[0].discomfort_ratio == pytest.approx(1.3)
     residuals = csv.DictReader((tmp_path / "residuals.csv").read_text().splitlines())
     assert max(abs(float(row["residual_percent"])) for row in residuals) < 3
+
+    page = (tmp_path / "report.html").read_text()
+    assert "fits this patient's 2 impedances and 2 thresholds" in page
+    assert "<li>Gap between lead and dura: <b>0." in page
+    assert main(["report", str(tmp_path)]) == 0
+    assert (tmp_path / "report.html").read_text() == page
 
 
 @pytest.mark.validation
@@ -165,6 +172,22 @@ def test_faulty_contacts_are_named_and_kept_out_of_plans(scarred):
 
 
 @pytest.mark.validation
+def test_the_reports_intervals_are_those_of_a_run_and_it_draws_the_faults(scarred):
+    folder, _, _ = scarred
+    sound, faulty = json.loads((folder / "calibration.json").read_text())["predictions"]
+    for when, name in (("before", "case.toml"), ("after", "calibrated.toml")):
+        case = load_case(folder / name)
+        alone = with_keys(case, {"programs": [case.programs[0].model_dump(exclude_unset=True)]})
+        ends = run_case(alone).programs[0].intervals["pt_ma"][::2]
+        assert sound[when]["pt_ma"]["interval"] == pytest.approx(ends, rel=1e-3)
+    assert (sound["is_measured"], faulty["faulty_contacts"]) == (True, [7])
+    assert faulty["after"] == {}
+    page = (folder / "report.html").read_text()
+    assert [page.count(f'class="{kind}"') for kind in ("open", "shorted", "untested")] == [1, 2, 0]
+    assert re.findall(r"Contact (\d) has about <b>[89]\d\d ohm", page) == ["2"]
+
+
+@pytest.mark.validation
 def test_each_posture_gets_a_case_whose_intervals_hold_its_truth(scarred):
     folder, lying, standing = scarred
     for name, truth in (("calibrated.toml", lying), ("calibrated-standing-up.toml", standing)):
@@ -186,10 +209,20 @@ def test_the_correlations_keep_the_impedances_interval_narrow(scarred):
     assert joint < apart / 3
 
 
-def test_a_threshold_that_no_range_explains_is_said_to_fit_poorly():
+def test_a_threshold_that_no_range_explains_is_said_to_fit_poorly(tmp_path):
     case = SMALL | {"uncertainty": {"tissues.dura": [0.02, 0.04]}}
-    calibration = calibrate_case(case, [{"contacts": "0+ 1- 2+", "pt": 0.8, "unit": "mA"}])
+    (tmp_path / "Doe.csv").write_text("contacts,pt,unit\n0+ 1- 2+,0.8,mA\nmean,0.8,mA\n")
+    calibration = calibrate_case(case, tmp_path.glob("*.csv"), tmp_path)
     assert "fit-poor" in codes(calibration)
+    page = (tmp_path / "report.html").read_text()
+    assert "The model does not fit" in page
+    assert "File 1, line 3" in page
+
+    [program], plain = calibration.predictions, run_case(SMALL).programs[0]
+    before, after = program.before["pt_stimulator_v"], program.after["pt_stimulator_v"]
+    assert before.value == pytest.approx(plain.pt_stimulator_v, rel=1e-3)
+    assert calibration.residuals[0].uncalibrated == pytest.approx(plain.pt_ma, rel=0.01)
+    assert before.interval[0] < after.value < before.value < before.interval[1]
 
 
 @pytest.mark.validation

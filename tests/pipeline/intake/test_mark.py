@@ -221,6 +221,7 @@ def mark_at(page):
     return np.array(page.evaluate("state.marks.at(-1).at"))
 
 
+@pytest.mark.validation
 def test_zoom_drag_keys_window_and_undo(browser, xray, tmp_path):
     """The film lies on its side."""
     Image.fromarray(np.rot90(xray.bytes)).save(tmp_path / "film.png")
@@ -294,6 +295,7 @@ def test_a_dark_phone_taps_and_pinches(browser, xray, tmp_path):
     assert events == []
 
 
+@pytest.mark.validation
 def test_a_case_gives_its_own_leads_and_numbers(browser, xray, tmp_path):
     name = '</script><b>"own", lead'
     case = small_case(lead_models=[SHORT_LEAD | {"name": name}], leads=[{"model": name}])
