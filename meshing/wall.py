@@ -6,6 +6,7 @@ laminae cover only half of the canal's length, so the wall is a typical vertebra
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -54,6 +55,7 @@ def with_wall(anatomy: Anatomy, where: Bools, scale: float, leads: Sequence[Plac
     return replace(anatomy, wall=Wall(scale * where, float(max(backs)) + _RAMP_MM / 2))
 
 
+@lru_cache(maxsize=1)  # the variants of a case share their fitted anatomy
 def lacks_laminae(anatomy: Anatomy) -> Bools:
     """The sections far from any bone behind the canal: all without a mask, and those beyond a short
     mask or along one of the vertebral bodies alone.

@@ -5,7 +5,8 @@ import numpy as np
 from cordfield.data.arrays import Floats
 from cordfield.meshing.anatomy import ANGLES, WIDEST_ENTRIES, Anatomy, arc_lengths, from_polar
 
-_DORSAL_HALF = np.linspace(-np.pi / 2, np.pi / 2, len(ANGLES) // 2 + 1)
+_DORSAL_HALF = np.arange(-len(ANGLES) // 4, len(ANGLES) // 4 + 1)  # of ANGLES, from the left
+_SECTIONS_APART_MM = 64.0  # more than any cord is wide
 _TANGENT_ANGLE = 4 * ANGLES[1]  # a tangent is the chord over this angle to either side
 
 
@@ -14,14 +15,17 @@ def dorsal_angles(anatomy: Anatomy, across: Floats, s: Floats) -> Floats:
 
     `across` is -1 at the left root entry and 1 at the right. Shape (len(across), len(s)).
     """
-    cord_width = np.ptp(anatomy.outline("cord", s)[..., 0], axis=-1)
+    x = anatomy.outline("cord", s)[..., 0]
+    cord_width = np.ptp(x, axis=-1)
     entry_x = anatomy.root_entry_ratio * cord_width / 2
     if anatomy.root_entries_mm is not None:
         entry_x = soft_minimum(WIDEST_ENTRIES * cord_width, anatomy.root_entries_mm, 20) / 2
-    surface_x = anatomy.radius("cord", _DORSAL_HALF, s[:, None]) * np.sin(_DORSAL_HALF)
-    surface_x = np.maximum.accumulate(surface_x, axis=1)  # interpolation needs it to rise
-    sections = zip(entry_x, surface_x, strict=True)
-    return np.stack([np.interp(across * entry, x, _DORSAL_HALF) for entry, x in sections], axis=1)
+    surface_x = np.maximum.accumulate(x[:, _DORSAL_HALF], axis=1)  # interpolation needs it to rise
+    wanted = np.clip(across * entry_x[:, None], surface_x[:, :1], surface_x[:, -1:])
+    # One interpolation serves all sections, once each has a stretch of x to itself.
+    start = _SECTIONS_APART_MM * np.arange(len(s))[:, None]
+    angles = np.tile(_DORSAL_HALF * ANGLES[1], len(s))
+    return np.interp(start + wanted, (start + surface_x).ravel(), angles).T
 
 
 def cord_surface(anatomy: Anatomy, angle: Floats, s: Floats) -> tuple[Floats, Floats]:

@@ -13,8 +13,8 @@ from cordfield.pipeline.execution.cache import Cache
 from cordfield.pipeline.results.metrics import ratio
 from cordfield.pipeline.stages.activation import Response
 from cordfield.pipeline.stages.charge import contact_areas_cm2
+from cordfield.pipeline.stages.firing_rule import NEVER_MA
 from cordfield.pipeline.stages.linear import (
-    NEVER_MA,
     SPARSE_STRIPS,
     LinearFibers,
     LinearModel,

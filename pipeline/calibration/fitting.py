@@ -62,7 +62,8 @@ def estimate(
     cache, progress = job.cache, job.progress
     progress("Solving the case as it stands")
     anchor = anchor_at(trial, unknowns.start, own_series, cache)
-    own_ohm, probing = anchor.series_ohm, probing_for(anchor.responses, trial.unfired)
+    own_ohm = anchor.series_ohm
+    probing = probing_for(anchor.responses, unknowns.searched, trial.unfired)
 
     def learnt() -> Emulator:
         progress("Learning how the measured programs change over the ranges")

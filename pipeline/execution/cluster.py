@@ -44,6 +44,10 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self._started.close()
 
+    @property
+    def is_remote(self) -> bool:
+        return bool(self._scheduler)
+
     def run[Value](
         self, calls: Mapping[int, Call[Value]]
     ) -> Iterator[tuple[int, Value | Exception]]:

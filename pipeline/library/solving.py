@@ -27,6 +27,7 @@ from cordfield.pipeline.stages.own_fibers import require_paths_in_order
 from cordfield.pipeline.stages.placement import Geometry
 from cordfield.pipeline.stages.preparation import prepare
 from cordfield.pipeline.stages.solution import Solution, lay_fibers
+from cordfield.pipeline.uncertainty.intervals import interval_chores
 from cordfield.pipeline.uncertainty.ranges import check_ranges
 from cordfield.pipeline.uncertainty.series import check_series_ranges
 
@@ -129,6 +130,8 @@ def solved(
         with errors_prefixed_by(source):
             check_ranges(case, geometry, job.cache)
     check_writable(job.folder)
+    if intervals and not known and not job.cluster.is_remote:
+        job.chores.append(interval_chores(case, geometry, job))
     with errors_prefixed_by(source):
         solution = known or solve(case, geometry, job)
         if intervals:

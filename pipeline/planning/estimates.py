@@ -10,7 +10,8 @@ from cordfield.data.arrays import Floats, Ints
 from cordfield.data.threads import in_parallel
 from cordfield.pipeline.planning.scoring import Goal, measure
 from cordfield.pipeline.stages.deciding import NEAR_DT
-from cordfield.pipeline.stages.linear import NEVER_MA, LinearModel
+from cordfield.pipeline.stages.firing_rule import NEVER_MA
+from cordfield.pipeline.stages.linear import LinearModel
 from cordfield.pipeline.stages.perception import Perception, perceive
 from cordfield.pipeline.stages.populations import Population
 

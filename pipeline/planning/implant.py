@@ -102,9 +102,9 @@ def _leeway(best: Response, job: Job) -> tuple[Leeway, ...]:
     tasks = [Task(f"the leads moved {way}", _leeway_toward, (way, *work)) for way in _DIRECTIONS]
     with (
         job.stage("leeway", "Moving the leads until the best program is lost"),
-        job.with_shared_cache() as sharing,
+        job.for_short_tasks() as quick,
     ):
-        outcomes = run_tasks(tasks, sharing, may_lose=False)
+        outcomes = run_tasks(tasks, quick, may_lose=False)
     return tuple(outcome.value for outcome in outcomes if outcome.value)
 
 

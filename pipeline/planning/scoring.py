@@ -15,7 +15,7 @@ from cordfield.pipeline.planning.overlap import Earlier
 from cordfield.pipeline.results.amplitudes import STIMULATOR_V_PER_VOLT
 from cordfield.pipeline.stages.charge import contact_charge, energy_uj
 from cordfield.pipeline.stages.deciding import NEAR_DT
-from cordfield.pipeline.stages.linear import NEVER_MA
+from cordfield.pipeline.stages.firing_rule import NEVER_MA
 from cordfield.pipeline.stages.perception import Perception
 from cordfield.pipeline.stages.region import COVERED_DEPTH_MM, Contour, coverage
 from cordfield.pipeline.stages.solution import Solution

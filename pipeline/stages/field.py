@@ -45,7 +45,7 @@ def solve_field(
 
     def new_field() -> LeadField:
         with job.stage("mesh"):
-            mesh = mesh_for(geometry, sizes, job.cache, job.progress)
+            mesh = job.with_chores(lambda: mesh_for(geometry, sizes, job.cache, job.progress))
         message = f"Solving {geometry.contact_count} contacts on {len(mesh.cells):,} cells"
         with job.stage("field", message):
             return solve_on(mesh, case, geometry)

@@ -1,9 +1,4 @@
-"""Thresholds from the axon's passive response, which adds up over the contacts.
-
-A narrow peak of depolarisation must be higher than a broad one to fire a fiber, as its flanks draw
-current from it. So the response is averaged along the fiber before its peak is taken. How widely is
-fitted to some simulated fibers, which brings the error from about 10 % to 2 %. A root's fork has
-three flanks, so the nodes there get a fit of their own.
+"""Thresholds of any program in linear form, by a `FiringRule` that is fitted to random programs.
 
 The planner's first stage and the report's programmer both use this model.
 """
@@ -11,22 +6,19 @@ The planner's first stage and the report's programmer both use this model.
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.optimize import nnls
 
-from cordfield.data.arrays import Bools, Floats, Ints
+from cordfield.data.arrays import Floats, Ints
 from cordfield.data.threads import in_parallel
-from cordfield.fibers.branched import cable_for
-from cordfield.fibers.cables.fork import next_nodes
 from cordfield.fibers.paths.columns import column_positions, layer_depths
 from cordfield.fibers.thresholds import reverse_share
 from cordfield.fibers.waveforms import Waveform
 from cordfield.pipeline.stages.firing import thresholds_of
+from cordfield.pipeline.stages.firing_rule import NEVER_MA, FiringRule, rule_for
 from cordfield.pipeline.stages.laying import lay_columns
 from cordfield.pipeline.stages.populations import Population
 from cordfield.pipeline.stages.solution import Solution
 from cordfield.solvers.circuit import resistance_matrix, unshared_currents
 
-NEVER_MA = 1e6  # stands for an infinite threshold
 SPARSE_STRIPS = 20
 _SPARSE_LAYERS = (0, 2, 5, 9, 14, 21, 32)  # and the deepest that a program can need
 # Random programs: those that pick the nodes that may fire first, and those that are simulated.
@@ -34,23 +26,8 @@ _EXAMPLES, _SIMULATED_EXAMPLES, _MOST_ACTIVE = 1000, 24, 6
 # Which fibers of an example are simulated, by their places from the most excitable on. Of the
 # sparse grid, these span what fires at DT.
 _FITTED_IN_GRID, _FITTED_OTHERWISE = np.array([0, 10, 25, 50]), np.array([0, 3])
-_SMOOTHINGS = (0, 2, 8, 32)  # how often each node is averaged with its neighbours
-_FITTING_ROUNDS = 3
-# The weight, in the fit at a fork or away from it, of the fibers that fire in the other place. They
-# decide only where too few fire in this one.
-_ELSEWHERE = 0.1
-# On `reverse_share`, which is too high where an anode fires a fiber by its flanks alone.
-_REVERSE_FACTORS = np.array([0, 0.5, 0.75, 0.9, 1, 1.1])
 _PAST_DT = 1.25  # a named root is watched up to this many times DT
 _FIBERS_AT_ONCE = 128  # so that their responses stay in the cache
-
-
-@dataclass(frozen=True, eq=False)
-class FiringRule:
-    """For one kind of axon of one length, under one waveform."""
-
-    weights: Floats  # (nodes, nodes): a fiber fires when its response @ weights reaches 1
-    reverse_share: float  # or when it reaches -1 / this, by a later phase of the waveform
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +102,8 @@ class LinearModel:
         for start in range(0, len(population), _FIBERS_AT_ONCE):
             some = slice(start, start + _FIBERS_AT_ONCE)
             per_ma = self.resistance.T @ population.basis[some].mT
-            excitation = population.passive_response(per_ma, self.waveform, some) @ rule.weights
+            responses = population.passive_response(per_ma, self.waveform, some)
+            excitation = rule.excitation(population.axon, responses)
             blocks.append(excitation.astype(np.float32).T)
         return LinearFibers(rule, np.ascontiguousarray(np.concatenate(blocks, axis=2)))
 
@@ -206,50 +184,5 @@ def _fit_rule(model: LinearModel, population: Population) -> FiringRule:
     order = np.argsort(-np.maximum(responses, -reverse * responses).max(axis=2), axis=1)
     places = _FITTED_IN_GRID if population.grid else _FITTED_OTHERWISE
     fibers = order[:, np.minimum(places, len(population) - 1)]
-    thresholds = model.simulated(population, examples, fibers)
-    nodes, fires = responses.shape[-1], np.isfinite(thresholds)
-    if not fires.any():
-        return FiringRule(np.zeros((nodes, nodes)), reverse)
-
     simulated = np.take_along_axis(responses, fibers[..., None], axis=1)
-    at_threshold = simulated[fires] * thresholds[fires][:, None]
-    joined = _joined(next_nodes(nodes, cable_for(axon, population.basis.shape[1]).fork))
-    is_fork = joined.sum(axis=0) > 2
-    averages, by_fork = _averages(joined), is_fork | (joined @ is_fork > 0)
-    smoothed = at_threshold @ averages
-    fits = {own: _fitted_shares(smoothed, own, by_fork) for own in set(reverse * _REVERSE_FACTORS)}
-    reverse = min(sorted(fits), key=lambda tried: fits[tried][1])
-    return FiringRule(np.einsum("sn,smn->mn", fits[reverse][0], averages), reverse)
-
-
-def _joined(leads_to: Ints) -> Floats:
-    """1 for each two nodes that are neighbours: (nodes, nodes)."""
-    nodes = len(leads_to) + 1
-    joined = np.zeros((nodes, nodes))
-    joined[np.arange(nodes - 1), leads_to] = joined[leads_to, np.arange(nodes - 1)] = 1
-    return joined
-
-
-def _averages(joined: Floats) -> Floats:
-    """The matrix of each of _SMOOTHINGS: (smoothings, nodes, nodes)."""
-    once = (np.eye(len(joined)) + joined / joined.sum(axis=0)) / 2
-    return np.array([np.linalg.matrix_power(once, count) for count in _SMOOTHINGS])
-
-
-def _fitted_shares(smoothed: Floats, reverse: float, by_fork: Bools) -> tuple[Floats, float]:
-    """The mix of responses at threshold (smoothings, fibers, nodes) whose peaks are nearest to 1.
-
-    It is (smoothings, nodes): one mix for the nodes `by_fork`, and one for the rest. The mix
-    decides where a peak lies, so the two are found in turns. The misfit comes second.
-    """
-    either_way = np.concatenate([smoothed, -reverse * smoothed], axis=2)
-    fibers, by_fork = np.arange(smoothed.shape[1]), np.tile(by_fork, 2)
-    shares = np.ones((len(smoothed), len(by_fork)))
-    for _ in range(_FITTING_ROUNDS):
-        peaks = np.einsum("sn,sfn->fn", shares, either_way).argmax(axis=1)
-        at_peaks = either_way[:, fibers, peaks]
-        for place in np.unique(by_fork):
-            weights = np.where(by_fork[peaks] == place, 1, _ELSEWHERE)
-            shares[:, by_fork == place] = nnls((weights * at_peaks).T, weights)[0][:, None]
-    misfit = np.linalg.norm((shares[:, peaks] * at_peaks).sum(axis=0) - 1)
-    return shares[:, : smoothed.shape[2]], float(misfit)
+    return rule_for(axon, reverse, simulated, model.simulated(population, examples, fibers))

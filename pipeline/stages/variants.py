@@ -5,8 +5,9 @@ other variants, on their order or on the worker.
 """
 
 import contextlib
+import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -63,6 +64,7 @@ class _Template:
     fitted: Anatomy
     is_rough: bool
     cache: Cache
+    ahead: dict[str, tuple[Geometry, LeadField]] = dataclasses.field(default_factory=dict)
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -108,6 +110,10 @@ class _Template:
         """A rough solution's tube ends with its fibers, which changes all variants alike."""
         return replace(geometry, margin_mm=flat_from_mm(geometry)) if self.is_rough else geometry
 
+    def solved(self, variant: Case) -> tuple[Geometry, LeadField]:
+        geometry = self.prepare(variant)
+        return geometry, self.solve(variant, geometry)
+
     def solve(self, variant: Case, geometry: Geometry) -> LeadField:
         """On the moved mesh, or if that is unfit on a new one."""
         mesh = assembler = None
@@ -147,9 +153,31 @@ def solve_variant(case: Case, keys: Keys, cache: Cache, own: Sequence[Layout] = 
 def solve_roughly(case: Case, meshed: Keys, keys: Keys, cache: Cache) -> tuple[Case, Medium]:
     """The case with `keys`, on the coarse mesh of the case with the keys `meshed`."""
     variant, template = with_keys(case, keys), _template(case, meshed, cache, is_rough=True)
-    geometry = template.prepare(variant)
-    field = with_series(template.solve(variant, geometry), geometry, variant.series_ohm)
-    return variant, Medium(variant.fibers, geometry, field)
+    bare = _bare(variant)
+    name = bare.model_dump_json()
+    geometry, field = template.ahead.pop(name) if name in template.ahead else template.solved(bare)
+    return variant, Medium(
+        variant.fibers, geometry, with_series(field, geometry, variant.series_ohm)
+    )
+
+
+def solve_ahead(case: Case, meshed: Keys, variants: Sequence[Keys], cache: Cache) -> Iterator[None]:
+    """Chores that leave this process's `solve_roughly` less to do, whatever its programs are."""
+    template = _template(case, meshed, cache, is_rough=True)
+    for keys in variants:
+        bare = _bare(with_keys(case, keys))
+        template.ahead[bare.model_dump_json()] = template.solved(bare)
+        yield
+
+
+def shapes_mesh(key: str) -> bool:
+    return key_parts(key)[0] not in ("tissues", "programs", "fibers", "plan")
+
+
+def _bare(case: Case) -> Case:
+    """With only what its field depends on."""
+    stimulus = {"programs": [], "plan": {"monopolar": case.uses_case_electrode}}
+    return with_keys(case, stimulus | {"fibers": {"layout": case.fibers.layout}, "census": None})
 
 
 def is_gap(key: str) -> bool:
@@ -170,7 +198,7 @@ def _gaps_to_mesh(case: Case, keys: Keys) -> dict[str, float]:
 
 
 def _template(case: Case, keys: Keys, cache: Cache, *, is_rough: bool) -> _Template:
-    meshed, name = with_keys(case, keys), ""
+    meshed, name = _bare(with_keys(case, keys)), ""
     with contextlib.suppress(OSError):  # a file whose changes would go unseen
         name = fingerprint(meshed, is_rough, str(cache.folder))
     template = _templates.pop(name, None) or _Template(

@@ -9,7 +9,7 @@ from cordfield.data.arrays import Floats
 from cordfield.data.errors import ComputationError
 from cordfield.data.notices import Notice, warning
 from cordfield.meshing.deformation import reachable_shifts, room_around
-from cordfield.pipeline.case.keys import with_keys
+from cordfield.pipeline.case.keys import numeric_value, with_keys
 from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.cache import Cache
 from cordfield.pipeline.execution.job import Job
@@ -17,7 +17,7 @@ from cordfield.pipeline.execution.progress import every_few_seconds
 from cordfield.pipeline.execution.tasks import Outcome, Task, run_tasks
 from cordfield.pipeline.stages.placement import Geometry
 from cordfield.pipeline.stages.preparation import prepare
-from cordfield.pipeline.stages.variants import is_gap
+from cordfield.pipeline.stages.variants import is_gap, shapes_mesh
 from cordfield.pipeline.stages.wall import WALL
 from cordfield.pipeline.uncertainty.draws import Draws, taken
 from cordfield.pipeline.uncertainty.gaussian_process import (
@@ -36,6 +36,7 @@ from cordfield.pipeline.uncertainty.ranges import RIGHT, VENTRAL
 _SOLUTIONS_PER_KEY, _MOST_PER_KEY = 4, 10  # at first, and in all
 _FEWEST_SOLUTIONS = 6
 _MOST_CANDIDATES = 512
+_AS_GOOD = 0.02  # of a range: if the best value to mesh is so near the case's own, that is meshed
 _MOST_FAILED = 0.5  # of the rough solutions
 # In the logarithm of PT or the impedance, when one solution is predicted from the others. That is
 # about twice the error of a typical draw.
@@ -93,6 +94,40 @@ class Emulator:
         return weights_at(self.coordinates(draws), self.known)
 
 
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Which rough solutions to learn from, the most telling first."""
+
+    coordinates: Coordinates
+    meshed: dict[str, float]  # the keys of the case whose mesh serves them all
+    variants: list[dict[str, float]]
+    places: Floats  # their coordinates
+    at_first: int  # how many are always solved
+
+
+def design_for(case: Case, geometry: Geometry, draws: Draws, cache: Cache) -> Design:
+    coordinates = _coordinates_for(case, geometry, draws, cache)
+    candidates = taken(draws, slice(_MOST_CANDIDATES))
+    places = coordinates(candidates)
+    order = most_telling(places, min(_MOST_PER_KEY * len(draws), len(places)))
+    meshed = {}
+    for key, values in draws.items():
+        # A thin layer of cells can be stretched much further than it can be squeezed.
+        best, own = (
+            float(values.min() if is_gap(key) else np.median(values)),
+            numeric_value(case, key),
+        )
+        if shapes_mesh(key) and (own is None or abs(best - own) > _AS_GOOD * np.ptp(values)):
+            meshed[key] = round(best, 4)
+    return Design(
+        coordinates=coordinates,
+        meshed=meshed,
+        variants=[{key: float(own[row]) for key, own in candidates.items()} for row in order],
+        places=places[order],
+        at_first=max(round(_SOLUTIONS_PER_KEY * len(draws)), _FEWEST_SOLUTIONS),
+    )
+
+
 def learn(
     case: Case,
     geometry: Geometry,
@@ -106,30 +141,17 @@ def learn(
 
     `slack` multiplies the error that is allowed.
     """
-    coordinates = _coordinates_for(case, geometry, draws, job.cache)
-    candidates = taken(draws, slice(_MOST_CANDIDATES))
-    places = coordinates(candidates)
-    at_first = max(_SOLUTIONS_PER_KEY * len(draws), _FEWEST_SOLUTIONS)
-    order = most_telling(places, min(_MOST_PER_KEY * len(draws), len(places)))
-    # A thin layer of cells can be stretched much further than it can be squeezed.
-    meshed = {
-        key: round(float(values.min() if is_gap(key) else np.median(values)), 4)
-        for key, values in draws.items()
-    }
-
+    design = design_for(case, geometry, draws, job.cache)
     quieter = replace(job, progress=every_few_seconds(job.progress))
 
     def run(variants: Sequence[dict[str, float]]) -> list[Outcome[Floats]]:
         tasks = [
-            Task("a rough solution", read_roughly, (case, meshed, keys, probing))
+            Task("a rough solution", read_roughly, (case, design.meshed, keys, probing))
             for keys in variants
         ]
         return run_tasks(tasks, quieter, may_lose=False)
 
-    def keys_in(row: int) -> dict[str, float]:
-        return {key: float(values[row]) for key, values in candidates.items()}
-
-    own, *outcomes = run([{}, *map(keys_in, order[:at_first])])
+    own, *outcomes = run([{}, *design.variants[: design.at_first]])
     if own.value is None:
         raise ComputationError(f"A rough solution of the case failed: {own.error}")
     while True:
@@ -137,12 +159,12 @@ def learn(
         failed = [outcome for outcome in outcomes if outcome.error is not None]
         if len(failed) > _MOST_FAILED * len(outcomes):
             raise ComputationError(f"Most of the ranges cannot be run: {failed[0].error}")
-        known, readings = places[order[solved]], np.array([outcomes[k].value for k in solved])
+        known, readings = design.places[solved], np.array([outcomes[k].value for k in solved])
         error = _error(known, readings, own.value)
-        if error <= slack * _WANTED_ERROR or len(outcomes) == len(order):
+        if error <= slack * _WANTED_ERROR or len(outcomes) == len(design.variants):
             break
-        outcomes += run(list(map(keys_in, order[len(outcomes) :][: max(len(draws), 2)])))
-    return Emulator(coordinates, known, readings, own.value, _warnings(failed, error, slack))
+        outcomes += run(design.variants[len(outcomes) :][: max(len(draws), 2)])
+    return Emulator(design.coordinates, known, readings, own.value, _warnings(failed, error, slack))
 
 
 def _error(known: Floats, readings: Floats, own: Floats) -> float:

@@ -10,6 +10,7 @@ from cordfield.data.errors import ComputationError
 from cordfield.data.notices import Notice, warning
 from cordfield.pipeline.case.key_paths import series_contact
 from cordfield.pipeline.case.keys import with_keys
+from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.job import Job
 from cordfield.pipeline.results import ProgramResult
 from cordfield.pipeline.results.runs import (
@@ -20,8 +21,10 @@ from cordfield.pipeline.results.runs import (
     Uncertainty,
 )
 from cordfield.pipeline.stages.activation import Response
+from cordfield.pipeline.stages.placement import Geometry
+from cordfield.pipeline.stages.variants import solve_ahead
 from cordfield.pipeline.uncertainty.draws import Draws, draw, taken
-from cordfield.pipeline.uncertainty.emulator import learn
+from cordfield.pipeline.uncertainty.emulator import design_for, learn
 from cordfield.pipeline.uncertainty.forecasts import Changes, Forecast, Scorer, forecast
 from cordfield.pipeline.uncertainty.probes import Probes, probing_for
 from cordfield.pipeline.uncertainty.ranges import Ranges, certain, ranges_for_programs
@@ -60,12 +63,27 @@ def find_intervals(
     if not responses[0].solution.case.wants_intervals:
         return Intervals()
     try:
-        with job.stage("intervals", "Finding the intervals"), job.with_shared_cache() as sharing:
-            return _over_ranges(responses, sharing, scorer)
+        with job.stage("intervals", "Finding the intervals"), job.for_short_tasks() as quick:
+            return _over_ranges(responses, quick, scorer)
     except ComputationError as error:
         return Intervals(
             warnings=(warning("intervals-failed", f"There are no intervals. {error}"),)
         )
+
+
+def interval_chores(case: Case, geometry: Geometry, job: Job) -> Iterator[None]:
+    """The rough solutions' fields, which do not depend on the programs."""
+    ranges, joint = ranges_for_programs(case, geometry)
+    if ranges and (solved := _needing_fields(draw(ranges, joint, DRAWS))):
+        case = certain(case)
+        design = design_for(case, geometry, solved, job.cache)
+        variants = [{}, *design.variants[: design.at_first]]
+        of_field = [{key: own[key] for key in own if "programs" not in key} for own in variants]
+        yield from solve_ahead(case, design.meshed, of_field, job.cache)
+
+
+def _needing_fields(draws: Draws) -> Draws:
+    return {key: values for key, values in draws.items() if series_contact(key) is None}
 
 
 def _over_ranges(responses: Sequence[Response], job: Job, scorer: Scorer | None) -> Intervals:
@@ -77,12 +95,12 @@ def _over_ranges(responses: Sequence[Response], job: Job, scorer: Scorer | None)
     draws = draw(ranges, joint, DRAWS)
     programs = [response.program.model_dump(exclude_unset=True) for response in responses]
     trial = with_keys(certain(case), {"programs": programs})
-    probing = probing_for(responses)
+    probing = probing_for(responses, ranges)
     further = further_ohm(solution, draws)
     slopes = threshold_slopes(trial.programs, Probes(probing, solution.medium), further)
 
     emulator = None
-    if solved := {key: values for key, values in draws.items() if series_contact(key) is None}:
+    if solved := _needing_fields(draws):
         emulator = learn(trial, solution.geometry, solved, probing, job)
 
     forecasts = []

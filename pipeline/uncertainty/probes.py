@@ -2,21 +2,27 @@
 
 A program's reading is one row of logarithms: its impedance, its ratio of DT to PT, and its probes'
 thresholds in mA. Those of the columns come first, and then those of each other population.
+
+Only a reading's changes are used. So unless the axons or the pulses are uncertain themselves, most
+thresholds come from a `FiringRule` that is fitted to the program's own simulated ones.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cordfield.data.arrays import Floats, Ints
+from cordfield.fibers.thresholds import reverse_share
+from cordfield.pipeline.case.key_paths import key_parts
 from cordfield.pipeline.case.schema import Case, ProgramTable
 from cordfield.pipeline.execution.cache import Cache
 from cordfield.pipeline.stages.activation import Response
 from cordfield.pipeline.stages.firing import AMPLITUDE_LIMIT, Firing, Pulse, fire
+from cordfield.pipeline.stages.firing_rule import FiringRule, rule_for
 from cordfield.pipeline.stages.laying import lay_columns
-from cordfield.pipeline.stages.populations import Layout, Medium, Population
+from cordfield.pipeline.stages.populations import Fibers, Layout, Medium, Population
 from cordfield.pipeline.stages.variants import Keys, solve_roughly
 from cordfield.solvers.circuit import drive_contacts, series_transfer
 
@@ -24,6 +30,8 @@ ACROSS = np.linspace(-1, 1, 16)  # from the left root entry to the right one
 DEPTHS_MM = np.array([0.025, 0.3, 0.7])
 _PROBES = 8  # of each other population; shared between its sides, if it has any
 _APART_MM = 3.5  # from each other, where there is room
+_FITTED_UP_TO = 2.0  # times the lowest threshold of a population
+_MAY_SET_PT = 1.15  # times the columns' threshold
 _NEAREST_MM = 1e-3  # keeps the weight of a probe finite at its own place
 
 IMPEDANCE, RATIO = 0, 1
@@ -36,6 +44,7 @@ class Probing:
 
     layouts: tuple[Layout, ...]  # of each population, with the probes of all programs
     chosen: tuple[tuple[Ints, ...], ...]  # of those, by program and then by population
+    rules: tuple[tuple[FiringRule | None, ...], ...]  # likewise, with the columns first
     unfired: tuple[ProgramTable, ...] = ()  # further programs, of which only the impedance is read
 
     @property
@@ -83,8 +92,13 @@ class Probes:
             pulse = Pulse(transfer @ drive.voltages, program.build_waveform())
             columns, *others = self._populations
             probes = columns, *map(Population.picked, others, self.probing.chosen[number])
-            thresholds = np.concatenate([fire(own, pulse).thresholds.amplitude for own in probes])
-            row[COLUMN_PROBES.start :] = np.minimum(thresholds, AMPLITUDE_LIMIT)
+            found = [
+                rule.thresholds(own.axon, _responses(own, pulse))
+                if rule
+                else fire(own, pulse).thresholds.amplitude
+                for own, rule in zip(probes, self.probing.rules[number], strict=True)
+            ]
+            row[COLUMN_PROBES.start :] = np.minimum(np.concatenate(found), AMPLITUDE_LIMIT)
         return np.log(row)
 
     @cached_property
@@ -93,7 +107,10 @@ class Probes:
         return [lay_columns(self.medium, ACROSS, DEPTHS_MM), *others]
 
 
-def probing_for(responses: Sequence[Response], unfired: Sequence[ProgramTable] = ()) -> Probing:
+def probing_for(
+    responses: Sequence[Response], uncertain: Iterable[str], unfired: Sequence[ProgramTable] = ()
+) -> Probing:
+    """`uncertain` are the keys that will vary."""
     layouts, chosen = [], []
     for population in responses[0].solution.counted if responses else ():
         assert population.layout is not None
@@ -101,7 +118,34 @@ def probing_for(responses: Sequence[Response], unfired: Sequence[ProgramTable] =
         of_any = np.unique(fibers)
         layouts.append(population.layout.picked(of_any))
         chosen.append(np.searchsorted(of_any, fibers))
-    return Probing(tuple(layouts), tuple(zip(*chosen, strict=True)), tuple(unfired))
+    must_simulate = any(map(_changes_firing, uncertain))
+    rules = [tuple(_rules(own, must_simulate)) for own in responses]
+    return Probing(tuple(layouts), tuple(zip(*chosen, strict=True)), tuple(rules), tuple(unfired))
+
+
+def _changes_firing(key: str) -> bool:
+    table, *_, name = key_parts(key)
+    return table in ("fibers", "programs") and name not in ("discomfort_ratio", "amplitude")
+
+
+def _rules(response: Response, must_simulate: bool) -> Iterator[FiringRule | None]:
+    """None for fibers that are simulated. Where roots may set PT, 1 % of it is 5 % of the area."""
+    columns = response.decision.columns
+    for firing in (columns, *(response.firing(own.name) for own in response.solution.counted)):
+        own, thresholds = firing.population, firing.thresholds.amplitude
+        if must_simulate or (
+            firing is not columns and firing.lowest < _MAY_SET_PT * columns.lowest
+        ):
+            yield None
+            continue
+        near = np.flatnonzero(thresholds <= _FITTED_UP_TO * firing.lowest)
+        reverse = reverse_share(own.axon, firing.pulse.waveform)
+        yield rule_for(own.axon, reverse, _responses(own, firing.pulse, near), thresholds[near])
+
+
+def _responses(population: Population, pulse: Pulse, fibers: Fibers = slice(None)) -> Floats:
+    potentials = population.potentials(pulse.voltages, fibers)
+    return population.passive_response(potentials, pulse.waveform, fibers)
 
 
 def read_roughly(case: Case, meshed: Keys, keys: Keys, probing: Probing, *, cache: Cache) -> Floats:

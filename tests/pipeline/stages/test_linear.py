@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 
-from cordfield.pipeline.stages.linear import NEVER_MA, FiringRule, LinearFibers
+from cordfield.pipeline.stages.firing_rule import NEVER_MA, FiringRule
+from cordfield.pipeline.stages.linear import LinearFibers
 
 
 @pytest.mark.parametrize("reverse_share", [0.0, 0.7])
 def test_a_program_after_its_reverse_gets_its_own_thresholds(reverse_share):
     random = np.random.default_rng(0)
     excitation = random.normal(size=(4, 5, 30)).astype(np.float32)
-    fibers = LinearFibers(FiringRule(np.eye(4), reverse_share), excitation)
+    fibers = LinearFibers(FiringRule(np.ones((4, 2)), reverse_share), excitation)
     programs = random.normal(size=(3, 5))
     currents = programs[[0, 0, 0, 0, 1, 2, 2, 2]] * np.array([[1, -1, 1, -1, 1, 1, 1, -1]]).T
 
