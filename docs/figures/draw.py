@@ -355,16 +355,16 @@ def photograph_roots() -> None:
     image.save(Path(__file__).with_name("root-scenes.png"), optimize=True)
 
 
-def photograph_programmer(report: Path) -> None:
+def photograph(report: Path, section: str) -> None:
     """It needs chromium."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1000, "height": 900}, device_scale_factor=1.5)
         page.goto(report.as_uri())
-        page.add_style_tag(content="#programmer { padding: 0 1em 0.4em } .copy { display: none }")
-        png = page.locator("#programmer").screenshot()
+        page.add_style_tag(content="section { padding: 0 1em 0.4em } .copy { display: none }")
+        png = page.locator(f"#{section}").screenshot()
     image = Image.open(io.BytesIO(png)).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
-    image.save(Path(__file__).with_name("programmer.png"), optimize=True)
+    image.save(Path(__file__).with_name(f"{section}.png"), optimize=True)
 
 
 if __name__ == "__main__":
@@ -379,4 +379,7 @@ if __name__ == "__main__":
     photograph_roots()
     with tempfile.TemporaryDirectory() as folder:
         main(["demo", "-o", folder])
-        photograph_programmer(Path(folder) / "report.html")
+        photograph(Path(folder) / "report.html", "programmer")
+        choices = ["--laterals-mm=-1,0", "--lead-models", "percutaneous-8,paddle-5-6-5"]
+        main(["plan", f"{folder}/case.toml", "--target", "left leg", *choices, "-o", folder])
+        photograph(Path(folder) / "report.html", "implant")

@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from cordfield.data.body import root_in_words
+from cordfield.data.notices import Notice
 from cordfield.pipeline.report.wording import listed, percent
 from cordfield.pipeline.results import Plan, PlannedProgram
 from cordfield.pipeline.results.plans import (
     LOST_POINTS,
+    SCHEMATIC_MAP,
     TIED_POINTS,
     Implant,
     ImplantedLead,
@@ -91,9 +94,13 @@ def how_sure(plan: Plan) -> str:
     text += " in the worst case" if plan.ranked_by == "worst case" else ""
     has_intervals = "beaten" in possible[1]
     tied = [placement_in_words(row["placement"]) for row in possible if row.get("ties")]
-    if not tied:
-        beyond = "their intervals" if has_intervals else f"the {TIED_POINTS:g} points of a tie"
-        text += f", and beats the others by more than {beyond}."
+    if not tied and has_intervals:
+        text += (
+            ". Their intervals may overlap, but under the same uncertain inputs it nearly always "
+            "scores higher than each of the others."
+        )
+    elif not tied:
+        text += f", by more than the {TIED_POINTS:g} points of a tie."
     else:
         if len(tied) > _MOST_TIES:
             tied[_MOST_TIES - 1 :] = [f"{len(tied) - _MOST_TIES + 1} more"]
@@ -138,7 +145,7 @@ def leeway_text(implant: Implant) -> str:
         sentences.append(f"It still holds {listed(held)}, the furthest tried.")
     sentences.append(
         f"“Lost” means that its score falls by {LOST_POINTS:g} points, as when a fifth of the "
-        "target is missed, even after the patient readjusts the amplitude."
+        "target is missed, even with a new amplitude."
     )
     return " ".join(sentences)
 
@@ -148,16 +155,27 @@ def _distance(leeway: Leeway) -> str:
     return f"{round(leeway['distance_mm'], digits):g}\u00a0mm {_TOWARD[leeway['direction']]}"
 
 
-def scenario_name(plan: Plan, scenario: Scenario) -> str:
-    """With its lead's name in place of the key."""
-    names = lead_names(plan.implant) if plan.implant else None
+def for_surgeon(plan: Plan, warnings: Sequence[Notice]) -> list[str]:
+    """With the leads' names, and those that are about this patient first."""
+    in_order = sorted(warnings, key=lambda notice: notice.code in (SCHEMATIC_MAP, "leads-moved"))
+    texts = [_with_lead_names(plan, notice) for notice in in_order]
+    return [re.sub("^the ", "The ", text) for text in texts]
+
+
+def _with_lead_names(plan: Plan, text: str) -> str:
+    """A lead's own key, such as leads[0].level, is left as it is."""
+    names = lead_names(plan.implant) if plan.implant else []
 
     def name(match: re.Match[str]) -> str:
-        return names[int(match[1])].removeprefix("the ") if names else f"lead {int(match[1]) + 1}"
+        number = int(match[1])
+        return names[number] if number < len(names) else f"lead {number + 1}"
 
-    return re.sub(r"leads\[(\d+)\]", name, scenario["scenario"]).replace(
-        "caudal", _TOWARD["caudal"]
-    )
+    return re.sub(r"leads\[(\d+)\](?!\.\w)", name, text)
+
+
+def scenario_name(plan: Plan, scenario: Scenario) -> str:
+    name = _with_lead_names(plan, scenario["scenario"]).removeprefix("the ")
+    return name.replace("caudal", _TOWARD["caudal"])
 
 
 def unadjusted(program: PlannedProgram, scenario: Scenario) -> str:

@@ -155,10 +155,16 @@ def lay_fibers(
     case: Case, geometry: Geometry, field: LeadField, own: Sequence[Layout] = ()
 ) -> Solution:
     medium = Medium(case.fibers, geometry, field)
-    roots: list[Layout] = [all_roots(geometry)]
+    roots = [dorsal_roots(case, geometry)]
     if case.fibers.is_segmental:
-        roots = [all_rootlets(geometry, case.fibers.rootlets, ventral=own) for own in (False, True)]
+        roots.append(all_rootlets(geometry, case.fibers.rootlets, ventral=True))
     return Solution(case, medium, tuple(layout.lay(medium) for layout in (*roots, *own)))
+
+
+def dorsal_roots(case: Case, geometry: Geometry) -> Layout:
+    if case.fibers.is_segmental:
+        return all_rootlets(geometry, case.fibers.rootlets, ventral=False)
+    return all_roots(geometry)
 
 
 def _joined(upper: Population, lower: Population) -> Population:

@@ -92,12 +92,8 @@ class Probes:
             pulse = Pulse(transfer @ drive.voltages, program.build_waveform())
             columns, *others = self._populations
             probes = columns, *map(Population.picked, others, self.probing.chosen[number])
-            found = [
-                rule.thresholds(own.axon, _responses(own, pulse))
-                if rule
-                else fire(own, pulse).thresholds.amplitude
-                for own, rule in zip(probes, self.probing.rules[number], strict=True)
-            ]
+            rules = self.probing.rules[number]
+            found = [thresholds_by(*own, pulse) for own in zip(rules, probes, strict=True)]
             row[COLUMN_PROBES.start :] = np.minimum(np.concatenate(found), AMPLITUDE_LIMIT)
         return np.log(row)
 
@@ -130,17 +126,32 @@ def _changes_firing(key: str) -> bool:
 
 def _rules(response: Response, must_simulate: bool) -> Iterator[FiringRule | None]:
     """None for fibers that are simulated. Where roots may set PT, 1 % of it is 5 % of the area."""
-    columns = response.decision.columns
-    for firing in (columns, *(response.firing(own.name) for own in response.solution.counted)):
-        own, thresholds = firing.population, firing.thresholds.amplitude
-        if must_simulate or (
-            firing is not columns and firing.lowest < _MAY_SET_PT * columns.lowest
-        ):
-            yield None
-            continue
-        near = np.flatnonzero(thresholds <= _FITTED_UP_TO * firing.lowest)
-        reverse = reverse_share(own.axon, firing.pulse.waveform)
-        yield rule_for(own.axon, reverse, _responses(own, firing.pulse, near), thresholds[near])
+    columns, *others = known_firings(response)
+    yield None if must_simulate else rule_of(columns)
+    for firing in others:
+        may_set_pt = firing.lowest < _MAY_SET_PT * columns.lowest
+        yield None if must_simulate or may_set_pt else rule_of(firing)
+
+
+def known_firings(response: Response) -> list[Firing]:
+    """Of the columns, and then of the other populations that count."""
+    others = (response.firing(own.name) for own in response.solution.counted)
+    return [response.decision.columns, *others]
+
+
+def rule_of(firing: Firing) -> FiringRule:
+    """Fitted to its simulated fibers."""
+    own, thresholds = firing.population, firing.thresholds.amplitude
+    near = np.flatnonzero(thresholds <= _FITTED_UP_TO * firing.lowest)
+    reverse = reverse_share(own.axon, firing.pulse.waveform)
+    return rule_for(own.axon, reverse, _responses(own, firing.pulse, near), thresholds[near])
+
+
+def thresholds_by(rule: FiringRule | None, population: Population, pulse: Pulse) -> Floats:
+    """Without a rule they are simulated."""
+    if rule is None:
+        return fire(population, pulse).thresholds.amplitude
+    return rule.thresholds(population.axon, _responses(population, pulse))
 
 
 def _responses(population: Population, pulse: Pulse, fibers: Fibers = slice(None)) -> Floats:

@@ -41,7 +41,7 @@ def test_the_first_page_says_what_to_implant_where_and_how_sure_that_is(folder):
         "midline",
         best["best"]["contacts"],
         "best of 6 placements",
-        "their intervals",
+        "heir intervals",
         "Roots at risk",
         "is lost if",
     ):
