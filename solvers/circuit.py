@@ -100,6 +100,15 @@ def series_transfer(conductance: Floats, series_ohm: Floats) -> Floats:
     return np.linalg.inv(np.eye(len(conductance)) + series_ohm[:, None] / 1000 * conductance)
 
 
+def from_tissue(conductance: Floats, voltages: Floats) -> Floats:
+    """The same voltages, measured from about the tissue's own.
+
+    An open contact puts the tissue hundreds of volts from the middle of a program's. No fiber feels
+    that, but it would multiply the error of a rough field.
+    """
+    return voltages - np.average(voltages, weights=conductance.diagonal())
+
+
 def resistance_matrix(conductance: Floats) -> Floats:
     """In kohm: voltages = resistance @ currents, for currents that add up to zero."""
     return np.linalg.pinv(conductance, rtol=1e-6, hermitian=True)

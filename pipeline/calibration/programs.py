@@ -30,7 +30,7 @@ def program_changes(
         tuple(number for number in faults.contacts if number in program.polarity.contacts)
         for program in case.programs
     ]
-    # A short is not modelled, and rough solutions cannot follow an open contact's high voltage.
+    # A short is not modelled, and no stimulator can drive an open contact.
     sound = [k for k, own in enumerate(faulty) if not own]
     try:
         before, warnings = _run(case, sound, "Before calibration", job)

@@ -27,6 +27,7 @@ from cordfield.pipeline.stages.solution import Solution, dorsal_roots
 from cordfield.pipeline.stages.variants import solve_roughly
 from cordfield.pipeline.uncertainty.probes import known_firings, rule_of, thresholds_by
 from cordfield.pipeline.uncertainty.ranges import DRIFT, certain
+from cordfield.solvers.circuit import from_tissue
 
 # The distances that are tried in each direction, until the program is lost.
 _ACROSS_MM, _ALONG_MM = (1.0, 2.0, 3.0), (10.0, 20.0)
@@ -52,7 +53,8 @@ class _Trial:
         solution = Solution(case, medium, tuple(layout.lay(medium) for layout in layouts))
         [program] = case.programs
         drive = drive_of(solution, program)
-        pulse = Pulse(drive.voltages / drive.total_ma, program.build_waveform())
+        voltages = from_tissue(medium.field.conductance, drive.voltages)
+        pulse = Pulse(voltages / drive.total_ma, program.build_waveform())
         populations = sparse_columns(solution, SPARSE_STRIPS), *solution.others
         thresholds = {
             own: thresholds_by(rule, own, pulse)[None]

@@ -24,7 +24,7 @@ from cordfield.pipeline.stages.firing_rule import FiringRule, rule_for
 from cordfield.pipeline.stages.laying import lay_columns
 from cordfield.pipeline.stages.populations import Fibers, Layout, Medium, Population
 from cordfield.pipeline.stages.variants import Keys, solve_roughly
-from cordfield.solvers.circuit import drive_contacts, series_transfer
+from cordfield.solvers.circuit import drive_contacts, from_tissue, series_transfer
 
 ACROSS = np.linspace(-1, 1, 16)  # from the left root entry to the right one
 DEPTHS_MM = np.array([0.025, 0.3, 0.7])
@@ -89,7 +89,9 @@ class Probes:
         row = np.ones(self.probing.row_length)
         row[IMPEDANCE], row[RATIO] = drive.impedance_ohm, program.discomfort_ratio
         if number is not None:
-            pulse = Pulse(transfer @ drive.voltages, program.build_waveform())
+            pulse = Pulse(
+                from_tissue(conductance, transfer @ drive.voltages), program.build_waveform()
+            )
             columns, *others = self._populations
             probes = columns, *map(Population.picked, others, self.probing.chosen[number])
             rules = self.probing.rules[number]

@@ -8,6 +8,7 @@ from scipy.stats import qmc
 
 from cordfield.pipeline import load_case
 from cordfield.pipeline.case.keys import with_keys
+from cordfield.pipeline.commands import main
 from cordfield.pipeline.execution.job import start_job
 from cordfield.pipeline.execution.tasks import Task, run_tasks
 from cordfield.pipeline.run import solve
@@ -33,7 +34,17 @@ FIELDS = (
 PROGRAMS = [{"contacts": contacts} for contacts in ("5+ 6- 7+", "5+ 6- 7+ 14+", "3- 4+")]
 
 
-def case_of(subject, real_data):
+WIDE_PAIR = "0- 7+"
+
+
+def case_of(subject, real_data, folder):
+    if subject == "init":
+        assert main(["init", str(real_data / "pam50"), "-o", str(folder / "case.toml")]) == 0
+        programs = [
+            {"contacts": contacts, "control": "current"}
+            for contacts in ("3+ 4- 5+", WIDE_PAIR, "5+ 6- 7+ 14+")
+        ]
+        return with_keys(load_case(folder / "case.toml"), {"programs": programs})
     if subject == "pam50":
         leads = [lead | {"level": "T9"} for lead in TWO_LEADS]
         return load_case({"anatomy": pam50(real_data), "leads": leads, "programs": PROGRAMS})

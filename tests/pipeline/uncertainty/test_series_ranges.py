@@ -82,3 +82,10 @@ def test_a_range_of_the_census_is_checked_beside_the_leads():
     case = BIPOLE | {"census": {}, "uncertainty": {"census.least_um": [1, 6]}}
     with pytest.raises(InputError, match=r"for census.least_um = \[1, 6\]: in \[census\]"):
         run_case(case)
+
+
+def test_an_open_contact_leaves_the_interval_of_a_threshold_in_ma_as_it_is():
+    programs = [{"contacts": "0+ 1-", "control": "current"}]
+    case = small_case(programs=programs, uncertainty={"tissues.fat": [0.02, 0.08]})
+    sound, broken = (run_case(case | {"series_ohm": {"0": ohm}}).programs[0] for ohm in (0, 1e6))
+    assert broken.intervals["pt"] == pytest.approx(sound.intervals["pt"], rel=0.01)
