@@ -16,7 +16,7 @@ def timed(*arguments: str | Path, commit: str | None = None) -> float:
     """The seconds that `cordfield` takes with these arguments."""
     environment = {name: value for name, value in os.environ.items() if name != "CORDFIELD_CACHE"}
     if commit:
-        environment["PYTHONPATH"] = str(_built(commit))
+        environment["PYTHONPATH"] = str(built(commit))
     start = time.perf_counter()
     command = [sys.executable, "-P", "-c", _COMMAND, *arguments]
     subprocess.run(command, env=environment, check=True, capture_output=True)
@@ -24,7 +24,7 @@ def timed(*arguments: str | Path, commit: str | None = None) -> float:
 
 
 @cache
-def _built(commit: str) -> Path:
+def built(commit: str) -> Path:
     """A folder with the package `cordfield` of that commit, built once from the clone's history."""
     folder = _ROOT / "build" / f"commit-{commit}"
     package = folder / "cordfield"

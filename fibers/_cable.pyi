@@ -6,7 +6,8 @@ source_digest: str
 def paths() -> tuple[str, ...]: ...
 
 # The arrays are C-contiguous, with the shapes in kernel/job.h.
-# An empty `ceiling`, `traces` or `signals` stands for none. With `spans`, `steps` is empty.
+# An empty `exposure`, `ceiling`, `traces` or `signals` stands for none.
+# With `spans`, `steps` is empty.
 def run(
     path: str,
     model: str,
@@ -20,8 +21,10 @@ def run(
     steps: NDArray[np.float32],
     stimulus_steps: int,
     drive: NDArray[np.float32],
+    exposure: NDArray[np.float32],
     ceiling: NDArray[np.float32],
     tolerance: float,
+    any_spike: bool,
     latencies: NDArray[np.float32],
     queue: NDArray[np.int64],
     results: NDArray[np.float32],

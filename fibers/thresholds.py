@@ -1,7 +1,6 @@
 """The weakest stimulus that sends a spike along each fiber."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -10,26 +9,18 @@ from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.errors import InputError
 from cordfield.fibers.axons import Axon
 from cordfield.fibers.branched import AnyAxon, BranchedAxon, cable_for
-from cordfield.fibers.cables.fork import Fork, differences
+from cordfield.fibers.cables.fork import differences
 from cordfield.fibers.kernel.simulation import checked_potentials, simulate
 from cordfield.fibers.kernel.stepping import threshold_schedule
-from cordfield.fibers.point_source import point_source_potentials
+from cordfield.fibers.passive import passive_matrix, response_of_each
+from cordfield.fibers.typical import CEILING, typical_fibers, typical_reverse_share
 from cordfield.fibers.waveforms import Waveform
 
 DEFAULT_TOLERANCE = 1e-3
-_NOMINAL_THRESHOLD_MV = 20.0  # roughly the passive depolarisation at which a node fires
-_CEILING = 100.0  # times the first guess: volts across a membrane, which no model describes
-_GUESSES_PER_OCTAVE = 256
 _BLOCK_MARGIN = 1.1  # just below threshold a node may spike alone, which is no block
 _PASSIVE_END_NODES = 2  # the active nodes beside a passive end that count as the end
 # A spike may have to travel to a junction. It takes 15 to 30 us from node to node.
 SLOWEST_INTERNODE_MS = 0.05
-
-# The typical fiber, which tells the searches where to try.
-_TYPICAL_NODES = 21
-_TYPICAL_DISTANCE = 3  # to its point source, in internodes
-_TYPICAL_TOLERANCE = 1e-5
-_TYPICAL_EXCESSES = np.geomspace(0.4, 1e-4, 24)  # amplitude/threshold - 1, where its spike is timed
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +46,6 @@ class Thresholds:
     start_node: Ints
     at_end: Bools
     blocked: Bools
-
-
-@dataclass(frozen=True, eq=False)
-class _TypicalFiber:
-    """What a fiber beside a point source does at its threshold and just above."""
-
-    depolarised_mv: float  # the passive response above rest at which a node fires
-    hyperpolarised_mv: float  # the response below rest at which a later phase fires the node
-    latencies: Floats | None  # rows of the Latency of kernel/job.h, if they rise toward threshold
 
 
 def find_thresholds(
@@ -115,35 +97,63 @@ def find_thresholds(
     cable = cable_for(axon, potentials.shape[1], waveform.duration_ms)
     if follow_ms is not None:
         require_range("follow_ms", follow_ms, 0.1, 1000)
+    travel_ms = 0.0
     if isinstance(axon, BranchedAxon):
-        straight = axon.branch
         travel_ms = SLOWEST_INTERNODE_MS * max(axon.root_nodes, axon.descending_nodes)
-    else:
-        straight, travel_ms = axon, 0.0
     schedule = threshold_schedule(waveform, step_scale, follow_ms, travel_ms)
 
-    typical = _typical_fiber(straight, waveform, step_scale)
-    guess = _first_guess(typical, axon, potentials, waveform)
-    driven = np.isfinite(guess)
-    guess = guess[driven]
+    typical = typical_fibers(_straight(axon), waveform, step_scale)
+    response = response_of_each(axon, potentials, waveform)
+    guesses = typical.guesses(response, cable.fork)
+    order = _by_peak(response)
+    driven = order[np.isfinite(guesses.amplitude[order])]
+    guess = guesses.amplitude[driven]
     results = simulate(
         cable,
         schedule,
         potentials[driven] * guess[:, None],
-        ceiling=np.minimum(limit, _CEILING * guess) / guess,
+        # A spike that may fade has to be followed through nodes that the stimulus does not reach.
+        exposure=None if follow_ms else typical.exposure(response[driven] * guess[:, None]),
+        ceiling=np.minimum(limit, CEILING * guess) / guess,
         tolerance=tolerance,
-        latencies=typical.latencies,
+        latencies=guesses.latencies[driven],
         threads=threads,
         path=path,
     )
 
-    amplitude = np.full(len(driven), np.inf)
-    start_node = np.full(len(driven), -1)
-    blocked = np.zeros_like(driven)
+    amplitude = np.full(len(potentials), np.inf)
+    start_node = np.full(len(potentials), -1)
+    blocked = np.zeros(len(potentials), bool)
     amplitude[driven] = guess * results.amplitude
     start_node[driven] = results.start_node
     blocked[driven] = _BLOCK_MARGIN * results.excitation < results.amplitude
     return Thresholds(amplitude, start_node, _is_at_end(axon, cable.nodes, start_node), blocked)
+
+
+def stays_quiet(axon: AnyAxon, potentials: Floats, waveform: Waveform) -> Bools:
+    """Whether no node spikes under these potentials (fibers, samples), in mV.
+
+    The fiber's threshold is then higher. A spike that does not travel leaves that open, since a
+    weaker stimulus might not block it. This takes one trial, and a threshold about four.
+    """
+    cable = cable_for(axon, potentials.shape[1], waveform.duration_ms)
+    schedule = threshold_schedule(waveform, step_scale=1.0)
+    response = response_of_each(axon, potentials, waveform)
+    order = _by_peak(response)
+    exposure = typical_fibers(_straight(axon), waveform, 1.0).exposure(response[order])
+    results = simulate(cable, schedule, potentials[order], exposure=exposure, any_spike=True)
+    is_quiet = np.empty(len(potentials), bool)
+    is_quiet[order] = np.isinf(results.excitation)
+    return is_quiet
+
+
+def _straight(axon: AnyAxon) -> Axon:
+    return axon.branch if isinstance(axon, BranchedAxon) else axon
+
+
+def _by_peak(response: Floats) -> Ints:
+    """An order of the fibers in which the kernel's lanes work on much the same nodes."""
+    return np.argsort(response.argmax(axis=1), kind="stable")
 
 
 def _is_at_end(axon: AnyAxon, nodes: int, start_node: Ints) -> Bools:
@@ -173,7 +183,7 @@ def passive_response(axon: AnyAxon, potentials: Floats, waveform: Waveform) -> F
         In mV above rest.
     """
     potentials = checked_potentials(potentials)
-    fork, matrix = _response_matrix(axon, potentials.shape[-1], waveform)
+    fork, matrix = passive_matrix(axon, potentials.shape[-1], waveform)
     return differences(potentials, fork) @ matrix
 
 
@@ -182,84 +192,4 @@ def reverse_share(axon: AnyAxon, waveform: Waveform) -> float:
 
     It is 0 unless the waveform changes sign.
     """
-    if not _changes_sign(waveform):
-        return 0.0
-    typical = _typical_fiber(axon.branch if isinstance(axon, BranchedAxon) else axon, waveform, 1.0)
-    return typical.depolarised_mv / typical.hyperpolarised_mv
-
-
-def _changes_sign(waveform: Waveform) -> bool:
-    values = np.array(waveform.pieces)[:, 1:]
-    return bool(values.min() < 0 < values.max())
-
-
-@lru_cache(maxsize=32)
-def _response_matrix(axon: AnyAxon, samples: int, waveform: Waveform) -> tuple[Fork | None, Floats]:
-    """The matrix acts on the differences of the potentials, which are taken along the fork."""
-    pulse = waveform.leading_pulse()
-    cable = cable_for(axon, samples, pulse.duration_ms)
-    return cable.fork, cable.response_matrix(pulse.filtered)
-
-
-def _first_guess(
-    typical: _TypicalFiber,
-    axon: AnyAxon,
-    potentials: Floats,
-    waveform: Waveform,
-) -> Floats:
-    """The amplitude at which each fiber's passive response is as large as the typical fiber's.
-
-    It is inf in a uniform potential. Shape (fibers,).
-    """
-    fork, matrix = _response_matrix(axon, potentials.shape[1], waveform)
-    # One small product for each fiber. A large one would wake the BLAS threads, which then spin on
-    # the cores that the kernel needs.
-    response = (differences(potentials, fork)[:, None] @ matrix)[:, 0]
-    share_of_threshold = np.maximum(
-        response.max(axis=1) / typical.depolarised_mv,
-        -response.min(axis=1) / typical.hyperpolarised_mv,
-    )
-    with np.errstate(divide="ignore", over="ignore"):
-        octaves = -np.log2(np.abs(share_of_threshold))
-    # The last bits of a product depend on its place in memory. Rounding the guess keeps them out of
-    # the thresholds.
-    return np.exp2(np.round(octaves * _GUESSES_PER_OCTAVE) / _GUESSES_PER_OCTAVE)
-
-
-@lru_cache(maxsize=32)
-def _typical_fiber(axon: Axon, waveform: Waveform, step_scale: float) -> _TypicalFiber:
-    """Simulate a fiber beside a point source.
-
-    It stands in for the caller's fibers, so that none of those affects the search for another.
-    """
-    cable = axon.cable(_TYPICAL_NODES, waveform.duration_ms)
-    schedule = threshold_schedule(waveform, step_scale)
-    source = point_source_potentials(axon, _TYPICAL_NODES, _TYPICAL_DISTANCE * axon.internode_mm)
-    source *= _NOMINAL_THRESHOLD_MV / passive_response(axon, source, waveform)[_TYPICAL_NODES // 2]
-
-    # If the waveform changes sign, a later phase may fire what the leading pulse hyperpolarises.
-    changes_sign = _changes_sign(waveform)
-    potentials = np.array([source, -source] if changes_sign else [source])
-    ceiling = np.full(len(potentials), _CEILING)
-    found = simulate(cable, schedule, potentials, ceiling=ceiling, tolerance=_TYPICAL_TOLERANCE)
-    easiest = found.amplitude.argmin()
-    if found.start_node[easiest] < 0:
-        return _TypicalFiber(
-            depolarised_mv=_NOMINAL_THRESHOLD_MV,
-            hyperpolarised_mv=_CEILING * _NOMINAL_THRESHOLD_MV,
-            latencies=None,
-        )
-    threshold = found.amplitude[easiest]
-
-    amplitudes = threshold * (1 + _TYPICAL_EXCESSES[:, None])
-    latency_ms = simulate(cable, schedule, amplitudes * potentials[easiest]).latency_ms
-    rising = np.isfinite(latency_ms).all() and (np.diff(latency_ms) > 0).all()
-
-    # A polarity that does not fire gets a high but finite level, which keeps the guess finite.
-    highest = _CEILING * threshold
-    opposite = found.amplitude[1] if changes_sign else np.inf
-    return _TypicalFiber(
-        depolarised_mv=_NOMINAL_THRESHOLD_MV * min(found.amplitude[0], highest),
-        hyperpolarised_mv=_NOMINAL_THRESHOLD_MV * min(opposite, highest),
-        latencies=np.column_stack([latency_ms, np.log(_TYPICAL_EXCESSES)]) if rising else None,
-    )
+    return typical_reverse_share(_straight(axon), waveform)

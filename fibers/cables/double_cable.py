@@ -130,9 +130,10 @@ class DoubleCable:
 
         Potentials of shape (fibers, samples) give the shape (fibers, nodes, drive_count).
         """
-        fibers = len(potentials)
+        # An even number, because BLAS rounds a product of one row in another way.
+        fibers = len(potentials) + len(potentials) % 2
         steps = np.zeros((fibers, 2 * self.nodes + 2), np.float32)  # 0 beyond the ends
-        steps[:, 2:-2] = differences(potentials, self.fork)
+        steps[: len(potentials), 2:-2] = differences(potentials, self.fork)
         around_nodes = np.lib.stride_tricks.sliding_window_view(steps, 4, axis=1)[:, ::2]
         drive = np.empty((fibers, self.nodes, self._drive_weights.shape[-1]), np.float32)
         for first in range(0, fibers, _FIBERS_AT_ONCE):
@@ -147,7 +148,7 @@ class DoubleCable:
             drive[:, self.fork.junction, :2] += np.einsum(
                 "fd,cd->fc", around_nodes[:, last, 2:], into_junction
             )
-        return drive
+        return drive[: len(potentials)]
 
     def response_matrix(self, filtered: Callable[[Floats], Floats]) -> Floats:
         """As SingleCable's.

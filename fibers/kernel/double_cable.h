@@ -44,10 +44,12 @@ typedef struct {
     float deeper;        /* and to the next compartment of the chain */
 } Inner;
 
-/* The compile-time shape of a model. Without `paranode` and `internode` the axolemma under the
- * myelin is passive. */
+/* The compile-time shape of a model. Without `inner_gates` and their three functions, the axolemma
+ * under the myelin is passive. */
 typedef struct {
-    Membrane *node, *paranode, *internode;
+    Membrane *node; /* it moves only the fast gates */
+    SlowGates *slow_node_gates, *slow_inner_gates;
+    Channels *paranode, *internode;
     int node_gates, inner_gates, depth;
     float waking_mv;
 } Layout;
@@ -111,17 +113,23 @@ INLINE Period period_at(const Cable *cable, const Block *block, Layout layout, i
     };
 }
 
-/* Moves a compartment's gates, and gives its whole current in pA. */
-INLINE Current patch_current(const Patch *patch, Membrane *membrane, int gate_count, vec *state,
-                             const float *rest, float waking_mv, vec dt)
+INLINE void move_slow_gates(const Cable *cable, Block *block, Layout layout)
 {
-    if (gate_count == 0)
-        return (Current){.conductance = splat(patch->conductance), .source = splat(patch->source)};
-    Current asleep = {
-        .conductance = splat(patch->resting_conductance),
-        .source = splat(patch->resting_source),
-    };
-    Current density = update_node(membrane, gate_count, state, rest, waking_mv, asleep, dt, NULL);
+    for (int k = block->swept.first; k <= block->swept.last; k++) {
+        Period at = period_at(cable, block, layout, k);
+        update_slow_gates(layout.slow_node_gates, at.state, at.rest, layout.waking_mv,
+                          block->slow_dt);
+        for (int j = 0; layout.inner_gates && j < SIDES * (1 + layout.depth); j++) {
+            int column = inner_state(layout, j);
+            update_slow_gates(layout.slow_inner_gates, at.state + column, at.rest + column,
+                              INNER_WAKING_MV, block->slow_dt);
+        }
+    }
+}
+
+/* A compartment's whole current in pA, given the density through its channels. */
+INLINE Current patch_current(const Patch *patch, Current density)
+{
     return (Current){
         .conductance = patch->channel_area * density.conductance + patch->conductance,
         .source = patch->channel_area * density.source + patch->source,
@@ -129,23 +137,39 @@ INLINE Current patch_current(const Patch *patch, Membrane *membrane, int gate_co
     };
 }
 
-/* Moves the gates and the slow compartments of one side, and adds what those send to the two
- * nodes. */
+/* Moves a node's fast gates, and gives its whole current. */
+INLINE Current node_current(Period at, Layout layout, vec dt)
+{
+    const Patch *patch = &at.node->patch;
+    Current asleep = {
+        .conductance = splat(patch->resting_conductance),
+        .source = splat(patch->resting_source),
+    };
+    return patch_current(
+        patch, update_node(layout.node, at.state, at.rest, layout.waking_mv, asleep, dt, NULL));
+}
+
+INLINE Current inner_current(const Patch *patch, Channels *channels, const vec *state)
+{
+    if (!channels)
+        return (Current){.conductance = splat(patch->conductance), .source = splat(patch->source)};
+    return patch_current(patch, channels(state + 1));
+}
+
+/* Moves the slow compartments of one side, and adds what they send to the two nodes. */
 INLINE void move_chain(Period at, Layout layout, int side, const Block *block, vec inverse_step,
                        vec *to_node, vec *to_next)
 {
     const vec dt = block->gate_dt, node = at.state[POTENTIAL], next = at.next_state[POTENTIAL];
     const int first = inner_index(layout, side, 0), stride = 1 + layout.inner_gates;
     const Inner *chain = at.inner + first;
-    const float *rest = at.rest + inner_state(layout, first);
     vec *state = at.state + inner_state(layout, first);
 
     /* One neighbour has moved already and the other has not, so their errors in time cancel. */
     vec shallower = state[0];
     for (int j = 1; j <= layout.depth; j++) {
         const Inner *inner = chain + j;
-        Current current = patch_current(&inner->patch, layout.internode, layout.inner_gates,
-                                        state + j * stride, rest + j * stride, INNER_WAKING_MV, dt);
+        Current current = inner_current(&inner->patch, layout.internode, state + j * stride);
         vec v = state[j * stride];
         vec inflow = current.source - current.conductance * v + inner->before * node +
                      inner->after * next + chain[j - 1].deeper * shallower +
@@ -160,22 +184,22 @@ INLINE void move_chain(Period at, Layout layout, int side, const Block *block, v
         *to_node += inner->before * v;
         *to_next += inner->after * v;
     }
-    Current current = patch_current(&chain->patch, layout.paranode, layout.inner_gates, state, rest,
-                                    INNER_WAKING_MV, dt);
+    Current current = inner_current(&chain->patch, layout.paranode, state);
     at.row->inner_inverse[side] =
         1.0f / (chain->patch.capacitance * inverse_step + current.conductance);
     at.row->inner_source[side] = current.source + chain->deeper * state[stride];
 }
 
-/* Advances all gates and slow compartments, and puts their currents into the DoubleRows. */
+/* Advances the fast gates and the slow compartments, and puts the currents into the DoubleRows. */
 INLINE void move_slow_parts(const Cable *cable, Block *block, Layout layout, vec inverse_step)
 {
     const vec step_ratio = block->dt / block->gate_dt;
     vec top = {0}, from_before = {0}, from_root = {0};
-    for (int k = 0; k < cable->nodes; k++) {
+    for (int k = block->swept.first; k <= block->swept.last; k++) {
         Period at = period_at(cable, block, layout, k);
-        Current current = patch_current(&at.node->patch, layout.node, layout.node_gates, at.state,
-                                        at.rest, layout.waking_mv, block->gate_dt);
+        Current current = node_current(at, layout, block->gate_dt);
+        current.conductance += block->clamp[k];
+        current.source += block->clamp[k] * at.rest[POTENTIAL];
         vec source = current.source + from_before, gain = current.gain * step_ratio;
         from_before = splat(0);
         move_chain(at, layout, 0, block, inverse_step, &source, &from_before);
@@ -212,7 +236,7 @@ INLINE void sweep_forth(const Cable *cable, Block *block, Layout layout, int sta
                         vec inverse_step, vec waveform, vec slope)
 {
     vec carry = {0}, drained = {0}, root_carry = {0}, root_drained = {0};
-    for (int k = 0; k < cable->nodes; k++) {
+    for (int k = block->swept.first; k <= block->swept.last; k++) {
         Period at = period_at(cable, block, layout, k);
         if (stage == EARLY_STAGE) {
             drained = factorise_period(at, layout, inverse_step, drained);
@@ -250,8 +274,9 @@ INLINE void settle(vec *state, vec solution, int stage)
 /* Back substitution, which writes the stage's solution into the state. */
 INLINE void sweep_back(const Cable *cable, Block *block, Layout layout, int stage)
 {
-    vec next = {0}, at_junction = {0}, top = splat(-RATE_RANGE_MV);
-    for (int k = cable->nodes - 1; k >= 0; k--) {
+    vec next = period_at(cable, block, layout, block->swept.last).next_state[POTENTIAL];
+    vec at_junction = {0}, top = splat(-RATE_RANGE_MV);
+    for (int k = block->swept.last; k >= block->swept.first; k--) {
         Period at = period_at(cable, block, layout, k);
         next = far_end(cable, k, next, &at_junction);
         vec node = at.row->partial + at.row->ratio * next;
@@ -276,6 +301,8 @@ INLINE void advance_double_cable(const Cable *shared, Block *block, Layout layou
     Block own = *block;
     const vec inverse_step = 1.0f / (GAMMA * own.dt);
     const vec early_rise = own.early - own.previous;
+    if (any_lane((bits)(own.slow_dt > 0)))
+        move_slow_gates(&cable, &own, layout);
     move_slow_parts(&cable, &own, layout, inverse_step);
     sweep_forth(&cable, &own, layout, EARLY_STAGE, inverse_step, own.early,
                 inverse_step * early_rise);

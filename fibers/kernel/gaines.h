@@ -19,7 +19,16 @@ INLINE vec relax_fast_potassium(vec n, vec v, vec dt)
     return relax(n, alpha, beta, dt);
 }
 
-/* The gates are m, h, p, s and n. */
+/* The gates are m, h, p, s and n. The last three are slow. */
+INLINE void gaines_slow_gates(vec v, vec *gates, vec dt)
+{
+    vec alpha_p = linoid(Q_ACTIVATION * 0.00957f, v, 26.852f, 10.2f);
+    vec beta_p = linoid(Q_ACTIVATION * 0.0002401f, v, 33.8333f, -10.0f);
+    gates[2] = relax(gates[2], alpha_p, beta_p, dt);
+    gates[3] = relax_slow_potassium(gates[3], v, dt);
+    gates[4] = relax_fast_potassium(gates[4], v, dt);
+}
+
 INLINE Current gaines_node(vec potential, vec *gates, vec dt, const float *parameters)
 {
     (void)parameters;
@@ -31,25 +40,26 @@ INLINE Current gaines_node(vec potential, vec *gates, vec dt, const float *param
     vec alpha_h = linoid(q2 * 0.075286f, v, 112.7124f, -8.391f);
     vec beta_h = sigmoid(q2 * 2.8083f, v, 30.5435f, 10.2263f);
     gates[1] = relax(gates[1], alpha_h, beta_h, dt);
-    vec alpha_p = linoid(q1 * 0.00957f, v, 26.852f, 10.2f);
-    vec beta_p = linoid(q1 * 0.0002401f, v, 33.8333f, -10.0f);
-    gates[2] = relax(gates[2], alpha_p, beta_p, dt);
-    vec s = gates[3] = relax_slow_potassium(gates[3], v, dt);
-    vec n = gates[4] = relax_fast_potassium(gates[4], v, dt);
+    vec s = gates[3], n = gates[4];
     vec potassium = NODE_SLOW_POTASSIUM_MS_CM2 * s + FAST_POTASSIUM_MS_CM2 * (n * n) * (n * n);
     return mrg_current(v, before, mrg_sodium(gates), potassium);
 }
 
-/* The membrane under the myelin. Its gates are n, s and q; q opens on hyperpolarisation. */
-INLINE Current gaines_axolemma(vec potential, vec *gates, vec dt, float fast_potassium_ms_cm2)
+/* The gates under the myelin are n, s and q, all slow. q opens on hyperpolarisation. */
+INLINE void gaines_inner_gates(vec v, vec *gates, vec dt)
 {
-    const float cation_mv = -54.9f, q_rate = Q_POTASSIUM * 0.00522f;
-    vec v = clamp(potential, RATE_RANGE_MV);
+    const float q_rate = Q_POTASSIUM * 0.00522f;
     /* Beyond a factor of 2^30, q follows at once. */
     vec opening = power_of_two(clamp(exponent(v, 94.2f, 12.2f), 30.0f));
-    vec n = gates[0] = relax_fast_potassium(gates[0], v, dt);
-    vec s = gates[1] = relax_slow_potassium(gates[1], v, dt);
-    vec q = gates[2] = relax(gates[2], q_rate * opening, q_rate / opening, dt);
+    gates[0] = relax_fast_potassium(gates[0], v, dt);
+    gates[1] = relax_slow_potassium(gates[1], v, dt);
+    gates[2] = relax(gates[2], q_rate * opening, q_rate / opening, dt);
+}
+
+INLINE Current gaines_axolemma(const vec *gates, float fast_potassium_ms_cm2)
+{
+    const float cation_mv = -54.9f;
+    vec n = gates[0], s = gates[1], q = gates[2];
     vec potassium = INNER_SLOW_POTASSIUM_MS_CM2 * s + fast_potassium_ms_cm2 * (n * n) * (n * n);
     vec cation = CATION_MS_CM2 * q;
     return (Current){
@@ -58,14 +68,12 @@ INLINE Current gaines_axolemma(vec potential, vec *gates, vec dt, float fast_pot
     };
 }
 
-INLINE Current gaines_paranode(vec potential, vec *gates, vec dt, const float *parameters)
+INLINE Current gaines_paranode(const vec *gates)
 {
-    (void)parameters;
-    return gaines_axolemma(potential, gates, dt, MYSA_FAST_POTASSIUM_MS_CM2);
+    return gaines_axolemma(gates, MYSA_FAST_POTASSIUM_MS_CM2);
 }
 
-INLINE Current gaines_internode(vec potential, vec *gates, vec dt, const float *parameters)
+INLINE Current gaines_internode(const vec *gates)
 {
-    (void)parameters;
-    return gaines_axolemma(potential, gates, dt, FAST_POTASSIUM_MS_CM2);
+    return gaines_axolemma(gates, FAST_POTASSIUM_MS_CM2);
 }

@@ -3,8 +3,6 @@
 
 #include "lanes.h"
 
-enum { MOST_GATES = 8 };
-
 static const float LOG2_E = 1.44269504f;
 
 /* Rates are held at their values beyond this potential, where their exponentials would overflow. */
@@ -22,6 +20,12 @@ typedef struct {
 
 /* Advances a node's gates by dt at the potential v, and gives the current through the new gates. */
 typedef Current Membrane(vec v, vec *gates, vec dt, const float *parameters);
+
+/* The same for gates that take a millisecond or more, and so may take longer steps. */
+typedef void SlowGates(vec v, vec *gates, vec dt);
+
+/* The current through gates as they are. */
+typedef Current Channels(const vec *gates);
 
 /* The y for which 2^y = exp(-(v + offset)/width). Never exactly 0, where a linoid is 0/0. */
 INLINE vec exponent(vec v, float offset, float width)
@@ -74,24 +78,33 @@ INLINE vec relax_slowly(vec y, vec alpha, vec beta, vec dt)
 }
 
 /* A node sleeps until its potential first strays `waking_mv` from rest. Until then its gates stay
- * at rest and its current is the tangent there, which spares most nodes of a long fiber the rates.
- * Lanes wake one by one, so no result depends on another lane. `state` and `rest` hold the
- * potential and then the gates. */
-INLINE Current update_node(Membrane *membrane, int gate_count, vec *state, const float *rest,
-                           float waking_mv, Current asleep, vec dt, const float *parameters)
+ * at rest and its current is the tangent there, which spares many nodes the rates. Lanes wake one
+ * by one, so no result depends on another lane. `state` and `rest` hold the potential and then the
+ * gates. */
+INLINE bits is_awake(const vec *state, const float *rest, float waking_mv)
 {
     /* A first gate that has moved stands for having woken. If it comes back exactly to rest, the
      * node sleeps again with its slower gates as they are. */
     bits has_woken = (bits)(state[1] != rest[1]);
-    bits awake = has_woken | (bits)(magnitude(state[0] - rest[0]) > waking_mv);
+    return has_woken | (bits)(magnitude(state[0] - rest[0]) > waking_mv);
+}
+
+/* Here and below, a sleeping lane takes a step of length 0, which leaves its gates as they are. */
+INLINE void update_slow_gates(SlowGates *move, vec *state, const float *rest, float waking_mv,
+                              vec dt)
+{
+    bits awake = is_awake(state, rest, waking_mv);
+    if (any_lane(awake))
+        move(clamp(state[0], RATE_RANGE_MV), state + 1, choose(awake, dt, splat(0)));
+}
+
+INLINE Current update_node(Membrane *membrane, vec *state, const float *rest, float waking_mv,
+                           Current asleep, vec dt, const float *parameters)
+{
+    bits awake = is_awake(state, rest, waking_mv);
     if (!any_lane(awake))
         return asleep;
-    vec gates[MOST_GATES];
-    for (int i = 0; i < gate_count; i++)
-        gates[i] = state[1 + i];
-    Current current = membrane(state[0], gates, dt, parameters);
-    for (int i = 0; i < gate_count; i++)
-        state[1 + i] = choose(awake, gates[i], state[1 + i]);
+    Current current = membrane(state[0], state + 1, choose(awake, dt, splat(0)), parameters);
     return (Current){
         .conductance = choose(awake, current.conductance, asleep.conductance),
         .source = choose(awake, current.source, asleep.source),

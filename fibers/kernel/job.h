@@ -101,10 +101,15 @@ typedef struct {
     int stimulus_steps;
     int64_t fibers;
     const float *drive; /* at amplitude 1, (fibers, nodes, drive_count) */
+    /* How far amplitude 1 moves each node, as a share of what fires one, (fibers, nodes). NULL asks
+     * for all nodes to be simulated. */
+    const float *exposure;
     /* The largest amplitude to try for each fiber. NULL asks for one trial at amplitude 1. */
     const float *ceiling;
-    float tolerance;          /* the relative width of the final bracket */
-    const Latency *latencies; /* in rising order; without them the search bisects */
+    float tolerance; /* the relative width of the final bracket */
+    int any_spike;   /* whether a spike counts as firing before it has travelled */
+    /* In rising order, (fibers, latency_count). Without them, or with NaN, the search bisects. */
+    const Latency *latencies;
     int latency_count;
     Queue *queue;
     FiberResult *results;

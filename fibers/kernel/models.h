@@ -28,6 +28,7 @@ INLINE void advance_mrg(const Cable *cable, Block *block, int depth)
 {
     Layout layout = {
         .node = mrg_membrane,
+        .slow_node_gates = mrg_slow_gates,
         .node_gates = MRG_GATES,
         .depth = depth,
         .waking_mv = TIGHT_WAKING_MV,
@@ -39,6 +40,8 @@ INLINE void advance_gaines(const Cable *cable, Block *block, int depth)
 {
     Layout layout = {
         .node = gaines_node,
+        .slow_node_gates = gaines_slow_gates,
+        .slow_inner_gates = gaines_inner_gates,
         .paranode = gaines_paranode,
         .internode = gaines_internode,
         .node_gates = GAINES_GATES,
@@ -94,6 +97,7 @@ static const Model MODELS[] = {
         DOUBLE_WIDTHS(MRG_GATES, 0, SHALLOW),
         .quiet_mv = -72.0f,
         .quiet_activation = 0.17f,
+        .has_slow_gates = true,
         .advance = advance_shallow_mrg,
     },
     {
@@ -101,6 +105,7 @@ static const Model MODELS[] = {
         DOUBLE_WIDTHS(MRG_GATES, 0, DEEP),
         .quiet_mv = -72.0f,
         .quiet_activation = 0.17f,
+        .has_slow_gates = true,
         .advance = advance_deep_mrg,
     },
     {
@@ -108,6 +113,7 @@ static const Model MODELS[] = {
         DOUBLE_WIDTHS(GAINES_GATES, GAINES_INNER_GATES, SHALLOW),
         .quiet_mv = -72.0f,
         .quiet_activation = 0.17f,
+        .has_slow_gates = true,
         .advance = advance_shallow_gaines,
     },
     {
@@ -115,6 +121,7 @@ static const Model MODELS[] = {
         DOUBLE_WIDTHS(GAINES_GATES, GAINES_INNER_GATES, DEEP),
         .quiet_mv = -72.0f,
         .quiet_activation = 0.17f,
+        .has_slow_gates = true,
         .advance = advance_deep_gaines,
     },
 };

@@ -42,7 +42,7 @@ static PyObject *list_paths(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arg
 }
 
 typedef struct {
-    Py_buffer coefficients, rest, parameters, steps, spans, drive, ceiling, latencies;
+    Py_buffer coefficients, rest, parameters, steps, spans, drive, exposure, ceiling, latencies;
     Py_buffer columns, weights, fields;                /* of a Recording */
     Py_buffer queue, results, traces, signals, spikes; /* the kernel writes to these */
 } Buffers;
@@ -50,9 +50,9 @@ typedef struct {
 static void release(Buffers *b)
 {
     Py_buffer *all[] = {
-        &b->coefficients, &b->rest,    &b->parameters, &b->steps,   &b->drive,
-        &b->ceiling,      &b->columns, &b->latencies,  &b->weights, &b->fields,
-        &b->queue,        &b->results, &b->traces,     &b->signals, &b->spans,   &b->spikes,
+        &b->coefficients, &b->rest,    &b->parameters, &b->steps,   &b->drive,  &b->exposure,
+        &b->ceiling,      &b->columns, &b->latencies,  &b->weights, &b->fields, &b->queue,
+        &b->results,      &b->traces,  &b->signals,    &b->spans,   &b->spikes,
     };
     for (size_t i = 0; i < sizeof all / sizeof *all; i++)
         PyBuffer_Release(all[i]);
@@ -122,18 +122,20 @@ static bool attach(Job *job, const Buffers *b)
     cable->drive_count = float_count(&b->drive) / (job->fibers * cable->nodes);
     job->steps = b->steps.buf;
     job->drive = b->drive.buf;
+    job->exposure = b->exposure.len ? b->exposure.buf : NULL;
     job->ceiling = b->ceiling.len ? b->ceiling.buf : NULL;
     job->latencies = b->latencies.buf;
-    job->latency_count = b->latencies.len / sizeof(Latency);
+    job->latency_count = b->latencies.len / sizeof(Latency) / job->fibers;
     job->queue = b->queue.buf;
     job->results = b->results.buf;
     job->traces = b->traces.len ? b->traces.buf : NULL;
     if (is_train)
         return attach_train(job, b);
     bool ceiling_fits = !job->ceiling || float_count(&b->ceiling) == job->fibers;
+    bool exposure_fits = !job->exposure || float_count(&b->exposure) == job->fibers * cable->nodes;
     int64_t trace_count = job->fibers * job->step_count * cable->nodes;
     bool traces_fit = !job->traces || float_count(&b->traces) == trace_count;
-    return ceiling_fits && traces_fit && attach_recording(job, b);
+    return ceiling_fits && exposure_fits && traces_fit && attach_recording(job, b);
 }
 
 static PyObject *run_on_path(const char *name, const Job *job)
@@ -161,24 +163,24 @@ static PyObject *run_on_path(const char *name, const Job *job)
 static PyObject *run(PyObject *Py_UNUSED(module), PyObject *arguments, PyObject *keywords)
 {
     static char *names[] = {
-        "path",         "model",     "nodes",      "root_nodes", "junction",       "passive_ends",
-        "coefficients", "rest",      "parameters", "steps",      "stimulus_steps", "drive",
-        "ceiling",      "tolerance", "latencies",  "queue",      "results",        "traces",
-        "columns",      "weights",   "fields",     "signals",    "spans",          "pulse_spans",
-        "pause_spans",  "pulses",    "detector",   "step_mv",    "longest_step",   "spikes",
-        NULL,
+        "path", "model", "nodes", "root_nodes", "junction", "passive_ends",
+        "coefficients", "rest", "parameters", "steps", "stimulus_steps", "drive", "exposure",
+        "ceiling", "tolerance", "any_spike", "latencies", "queue", "results", "traces",
+        "columns", "weights", "fields", "signals",
+        "spans", "pulse_spans", "pause_spans", "pulses", "detector", "step_mv", "longest_step",
+        "spikes", NULL,
     };
     const char *path;
     Job job = {0};
     Buffers b = {0};
     if (!PyArg_ParseTupleAndKeywords(
-            arguments, keywords, "ssiiipy*y*y*y*iy*y*fy*w*w*w*y*y*y*w*|y*iiiiffw*", names, &path,
+            arguments, keywords, "ssiiipy*y*y*y*iy*y*y*fpy*w*w*w*y*y*y*w*|y*iiiiffw*", names, &path,
             &job.cable.model, &job.cable.nodes, &job.cable.root_nodes, &job.cable.junction,
             &job.cable.passive_ends, &b.coefficients, &b.rest, &b.parameters, &b.steps,
-            &job.stimulus_steps, &b.drive, &b.ceiling, &job.tolerance, &b.latencies, &b.queue,
-            &b.results, &b.traces, &b.columns, &b.weights, &b.fields, &b.signals, &b.spans,
-            &job.train.pulse_spans, &job.train.pause_spans, &job.train.pulses, &job.train.detector,
-            &job.train.step_mv, &job.train.longest_step, &b.spikes))
+            &job.stimulus_steps, &b.drive, &b.exposure, &b.ceiling, &job.tolerance, &job.any_spike,
+            &b.latencies, &b.queue, &b.results, &b.traces, &b.columns, &b.weights, &b.fields,
+            &b.signals, &b.spans, &job.train.pulse_spans, &job.train.pause_spans, &job.train.pulses,
+            &job.train.detector, &job.train.step_mv, &job.train.longest_step, &b.spikes))
         return NULL;
     PyObject *result = NULL;
     if (attach(&job, &b))

@@ -36,7 +36,15 @@ INLINE Current mrg_current(vec v, vec sodium_before, vec sodium, vec potassium)
     };
 }
 
-/* The gates are m, h, p and s. */
+/* The gates are m, h, p and s. The last two are slow. */
+INLINE void mrg_slow_gates(vec v, vec *gates, vec dt)
+{
+    vec alpha_p = linoid(Q_ACTIVATION * 0.01f, v, 27.0f, 10.2f);
+    vec beta_p = linoid(Q_ACTIVATION * 0.00025f, v, 34.0f, -10.0f);
+    gates[2] = relax(gates[2], alpha_p, beta_p, dt);
+    gates[3] = relax_slow_potassium(gates[3], v, dt);
+}
+
 INLINE Current mrg_membrane(vec potential, vec *gates, vec dt, const float *parameters)
 {
     (void)parameters;
@@ -48,9 +56,5 @@ INLINE Current mrg_membrane(vec potential, vec *gates, vec dt, const float *para
     vec alpha_h = linoid(q2 * 0.062f, v, 114.0f, -11.0f);
     vec beta_h = sigmoid(q2 * 2.3f, v, 31.8f, 13.4f);
     gates[1] = relax(gates[1], alpha_h, beta_h, dt);
-    vec alpha_p = linoid(q1 * 0.01f, v, 27.0f, 10.2f);
-    vec beta_p = linoid(q1 * 0.00025f, v, 34.0f, -10.0f);
-    gates[2] = relax(gates[2], alpha_p, beta_p, dt);
-    gates[3] = relax_slow_potassium(gates[3], v, dt);
     return mrg_current(v, before, mrg_sodium(gates), slow_potassium_ms_cm2 * gates[3]);
 }

@@ -11,11 +11,11 @@
 
 #include "job.h"
 
-static const float FIRST_TRIAL = 1.06f; /* a trial that fires tells more than one that does not */
+static const float FIRST_TRIAL = 1.008f; /* a trial that fires tells more than one that does not */
 
 /* A stride is the factor from one trial's amplitude to the next. Strides grow while there is no
  * bracket. */
-static const float FIRST_STRIDE = 1.05f, STRIDE_GROWTH = 1.05f, LONGEST_STRIDE = 1.25f;
+static const float FIRST_STRIDE = 1.02f, STRIDE_GROWTH = 2.5f, LONGEST_STRIDE = 1.25f;
 /* Under a close electrode, block can set in a few % above threshold. So strides are fine up to
  * FINE_RANGE times the amplitude at which a node first spikes. */
 static const float FINE_STRIDE = 1.005f, FINE_RANGE = 1.25f;
@@ -23,6 +23,7 @@ static const float LOWEST_AMPLITUDE = 1e-6f; /* a fiber excited below this needs
 
 /* The rest steer the guided trials. They set the number of trials, not the accuracy. */
 static const float FIRST_DOUBT = 0.22f, SECANT_DOUBT = 0.07f; /* after one spike, and after two */
+static const float DOUBT_GROWTH = 3.0f, MOST_DOUBT = 0.5f;     /* after an estimate was too low */
 static const float LOWEST_ESTIMATE = 0.4f; /* of `high`; the latency says too little below that */
 /* These three are shares of the tolerance. */
 static const float CLOSING_WIDTH = 0.98f; /* a bracket that is narrow enough despite rounding */
@@ -64,12 +65,12 @@ static Search begin_search(float amplitude, float ceiling)
 
 /* How far above its threshold a typical fiber is when it spikes this late. The table is joined by
  * straight lines, which continue beyond its ends. */
-static float typical_excess(const Job *job, float latency)
+static float typical_excess(const Job *job, int64_t fiber, float latency)
 {
     if (job->latency_count < 2)
         return NAN;
-    const Latency *at = job->latencies;
-    while (at + 2 < job->latencies + job->latency_count && at[1].ms < latency)
+    const Latency *at = job->latencies + fiber * job->latency_count, *end = at + job->latency_count;
+    while (at + 2 < end && at[1].ms < latency)
         at++;
     float share = (latency - at[0].ms) / (at[1].ms - at[0].ms);
     return expf(at[0].log_excess + share * (at[1].log_excess - at[0].log_excess));
@@ -84,6 +85,8 @@ static void note_firing(Search *search, float excess, int start_node)
                          : search->amplitude / (1 + excess);
     search->estimate = search->amplitude - slope * excess;
     search->doubt = secant ? SECANT_DOUBT : FIRST_DOUBT;
+    /* An estimate that bears out the first guess comes from a fiber much like the typical one. */
+    search->doubt *= fminf(1, fabsf(search->estimate - 1) / (slope * excess));
     search->excess = excess;
     search->high = search->amplitude;
     search->start_node = start_node;
@@ -98,14 +101,17 @@ static void note_failure(Search *search, Outcome outcome)
     if (search->low == 0)
         search->stride = FIRST_STRIDE;
     search->low = search->amplitude;
+    if (search->estimate < search->low) {
+        search->estimate = search->low;
+        search->doubt = fminf(search->doubt * DOUBT_GROWTH, MOST_DOUBT);
+    }
 }
 
-static void note_trial(Search *search, const Job *job, Outcome outcome, int start_node,
-                       float latency)
+static void note_trial(Search *search, Outcome outcome, int start_node, float excess)
 {
     search->trials++;
     if (outcome == FIRED)
-        note_firing(search, typical_excess(job, latency), start_node);
+        note_firing(search, excess, start_node);
     else
         note_failure(search, outcome);
     if (outcome != QUIET)
@@ -116,7 +122,7 @@ static void note_trial(Search *search, const Job *job, Outcome outcome, int star
 static float take_stride(Search *search)
 {
     float stride = search->stride;
-    search->stride = fminf(stride * STRIDE_GROWTH, LONGEST_STRIDE);
+    search->stride = fminf(1 + (stride - 1) * STRIDE_GROWTH, LONGEST_STRIDE);
     return stride;
 }
 
@@ -136,7 +142,7 @@ static bool estimate_is_usable(const Search *search)
 {
     bool unexplained_failure = search->low == 0 && search->amplitude < search->high;
     return search->trials < MOST_GUIDED_TRIALS && !unexplained_failure &&
-           search->estimate > fmaxf(search->low, LOWEST_ESTIMATE * search->high);
+           search->estimate >= fmaxf(search->low, LOWEST_ESTIMATE * search->high);
 }
 
 /* Could a narrow range that fires lie just above `low`? Just above excitation, a spike comes so

@@ -11,14 +11,12 @@ from typing import Any
 import numpy as np
 
 from cordfield.data.arguments import as_count, as_real, require_range
-from cordfield.data.arrays import Bools, Floats, Ints
+from cordfield.data.arrays import Floats, Ints
 from cordfield.data.errors import InputError
 from cordfield.data.threads import thread_count
 from cordfield.fibers import _cable
 from cordfield.fibers.axons import MIN_NODES, Cable
-from cordfield.fibers.branched import AnyAxon, cable_for
-from cordfield.fibers.kernel.stepping import Schedule, TrainSchedule, threshold_schedule
-from cordfield.fibers.waveforms import Waveform
+from cordfield.fibers.kernel.stepping import Schedule, TrainSchedule
 
 _LANES = {"avx512": 16, "avx2": 8, "portable": 4}  # how many fibers keep one thread busy
 _LARGEST_POTENTIAL = 1e30
@@ -103,8 +101,10 @@ def simulate(
     schedule: Schedule | TrainSchedule,
     potentials: Floats,
     *,
+    exposure: Floats | None = None,
     ceiling: Floats | None = None,
     tolerance: float = 0.0,
+    any_spike: bool = False,
     latencies: Floats | None = None,
     traces: Floats | None = None,
     recording: Recording | None = None,
@@ -115,7 +115,9 @@ def simulate(
     """Simulate each fiber once, or search for the factor on its potentials that fires it.
 
     `potentials` has the shape (fibers, samples). Giving `ceiling`, the largest factor to try for
-    each fiber, asks for the search; the Latency rows of kernel/job.h in `latencies` then guide it.
+    each fiber, asks for the search; each fiber's Latency rows of kernel/job.h then guide it.
+    With the `exposure` of kernel/job.h, nodes that it hardly moves are left out until they matter.
+    With `any_spike`, a fiber fires as soon as a node spikes.
     `traces`, a float32 array (fibers, steps, nodes), receives the nodes' potentials.
     A TrainSchedule gives no results but its counts, which `spikes` receives: int32 (fibers,).
     """
@@ -139,8 +141,10 @@ def simulate(
         rest=as_float32(cable.rest),
         parameters=as_float32(cable.parameters),
         drive=as_float32(cable.drive(potentials)),
+        exposure=as_float32([] if exposure is None else exposure),
         ceiling=as_float32([] if ceiling is None else ceiling),
         tolerance=tolerance,
+        any_spike=any_spike,
         latencies=as_float32([] if latencies is None else latencies),
         queue=queue,
         results=results,
@@ -157,17 +161,6 @@ def simulate(
         start_node=start_node.astype(int),
         trials=trials.astype(int),
     )
-
-
-def stays_quiet(axon: AnyAxon, potentials: Floats, waveform: Waveform) -> Bools:
-    """Whether no node spikes under these potentials (fibers, samples), in mV.
-
-    The fiber's threshold is then higher. A spike that does not travel leaves that open, since a
-    weaker stimulus might not block it. This takes one trial, and a threshold about six.
-    """
-    cable = cable_for(axon, potentials.shape[1], waveform.duration_ms)
-    schedule = threshold_schedule(waveform, step_scale=1.0)
-    return np.isinf(simulate(cable, schedule, potentials).excitation)
 
 
 def _run_workers(work: Callable[[], object], count: int, queue: Ints) -> None:

@@ -98,7 +98,7 @@ INLINE void move_gates(const Cable *cable, Block *block, Membrane *membrane, int
     const int stride = gate_count + SINGLE_POTENTIALS;
     const vec dt = block->gate_dt, step_ratio = block->dt / dt;
     vec top = {0};
-    for (int k = 0; k < cable->nodes; k++) {
+    for (int k = block->swept.first; k <= block->swept.last; k++) {
         const Segment *segment = segments + k;
         vec *state = block->state + k * stride;
         const float *rest = cable->rest + k * stride;
@@ -106,11 +106,13 @@ INLINE void move_gates(const Cable *cable, Block *block, Membrane *membrane, int
             .conductance = splat(segment->resting_conductance),
             .source = splat(segment->resting_source),
         };
-        Current current = update_node(membrane, gate_count, state, rest, waking_mv, asleep, dt,
-                                      cable->parameters);
-        vec source = segment->channel_area * current.source + segment->source;
+        Current current =
+            update_node(membrane, state, rest, waking_mv, asleep, dt, cable->parameters);
+        vec source = segment->channel_area * current.source + segment->source +
+                     block->clamp[k] * rest[POTENTIAL];
         vec gain = segment->channel_area * current.gain * step_ratio;
-        rows[k].conductance = segment->channel_area * current.conductance + segment->conductance;
+        rows[k].conductance =
+            segment->channel_area * current.conductance + segment->conductance + block->clamp[k];
         rows[k].source = stage_sources(source, gain);
         top = greater(top, state[ACTIVATION]);
     }
@@ -132,7 +134,8 @@ INLINE vec factorise(const Segment *segment, Row *row, vec inverse_step, vec dra
 /* Each stage is a sweep forth and a sweep back. */
 INLINE void move_potentials(const Cable *cable, Block *block, int stride)
 {
-    const int nodes = cable->nodes;
+    const int first = block->swept.first, last = block->swept.last;
+    const vec beyond = block->state[next_node(cable, last) * stride + POTENTIAL];
     const Segment *segments = (const Segment *)cable->coefficients;
     const Pair *drive = (const Pair *)block->drive;
     Row *rows = (Row *)block->scratch;
@@ -140,7 +143,7 @@ INLINE void move_potentials(const Cable *cable, Block *block, int stride)
     const vec early = block->early, late = block->late, zero = {0};
 
     vec carry = zero, drained = zero, root_carry = zero, root_drained = zero, at_junction = zero;
-    for (int k = 0; k < nodes; k++) {
+    for (int k = first; k <= last; k++) {
         Pair v = potentials_at(block, k, stride);
         Pair load =
             stage_load(segments + k, v, inverse_step, rows[k].source.early, early, drive[k]);
@@ -149,8 +152,8 @@ INLINE void move_potentials(const Cable *cable, Block *block, int stride)
         drained = hand_on(cable, k, drained, &root_drained);
         carry = hand_on(cable, k, carry, &root_carry);
     }
-    Pair stage = {zero, zero};
-    for (int k = nodes - 1; k >= 0; k--) {
+    Pair stage = {beyond, zero};
+    for (int k = last; k >= first; k--) {
         stage = substitute(segments + k, rows + k, far_end(cable, k, stage.node, &at_junction));
         Pair v = potentials_at(block, k, stride);
         Pair ahead = {
@@ -161,13 +164,14 @@ INLINE void move_potentials(const Cable *cable, Block *block, int stride)
             stage_load(segments + k, ahead, inverse_step, rows[k].source.late, late, drive[k]);
     }
 
-    carry = stage.node = zero;
-    for (int k = 0; k < nodes; k++) {
+    carry = zero;
+    stage.node = beyond;
+    for (int k = first; k <= last; k++) {
         carry = eliminate(segments + k, rows + k, rows[k].load, carry);
         carry = hand_on(cable, k, carry, &root_carry);
     }
     vec top = splat(-RATE_RANGE_MV);
-    for (int k = nodes - 1; k >= 0; k--) {
+    for (int k = last; k >= first; k--) {
         stage = substitute(segments + k, rows + k, far_end(cable, k, stage.node, &at_junction));
         block->state[k * stride + POTENTIAL] = stage.node;
         block->state[(k + 1) * stride - 1] = stage.inner;

@@ -2,8 +2,8 @@
  *
  * Spikes are read from the sodium activation, because a short pulse can push the potential past any
  * level without one. A fiber fires when a spike has gone TRAVEL_NODES from where it began, node by
- * node, and has either reached the outer tenth of the fiber or has nothing left to stop it: the
- * stimulus is over and no node ahead is hyperpolarised.
+ * node, and has either reached the outer tenth of the fiber or has nothing left to stop it: no
+ * node ahead is hyperpolarised or still `stimulated`.
  *
  * A branched fiber fires by a spike that travels up its ascending branch, so one that began
  * elsewhere must also have gone that far beyond the junction. One that began at that branch's end
@@ -12,7 +12,7 @@
 
 #include <math.h>
 
-#include "block.h"
+#include "stretch.h"
 
 /* A node's onset and its spike are when its sodium activation passes these levels. The order of the
  * nodes is taken at the onset, because near threshold the first node is half inactivated by the
@@ -40,7 +40,7 @@ static int travel_nodes(int active_nodes)
 
 static void clear_spikes(Spikes *spikes, int nodes, int lane)
 {
-    for (int k = 0; k < nodes; k++)
+    for (int k = spikes->first[lane]; k <= spikes->last[lane]; k++)
         spikes->order[k][lane] = INFINITY;
     spikes->first[lane] = nodes;
     spikes->last[lane] = -1;
@@ -57,7 +57,9 @@ static void note_spikes(Spikes *spikes, const Cable *cable, const Block *block)
     spikes->steps += 1;
     spikes->clock += block->gate_dt;
     spikes->top_activation = top;
-    for (int k = 0; k < cable->nodes; k++) {
+    if (!any_lane((bits)(top > ONSET_ACTIVATION)))
+        return;
+    for (int k = block->swept.first; k <= block->swept.last; k++) {
         vec activation = block->state[k * cable->state_count + ACTIVATION];
         bits onset = (bits)(activation > ONSET_ACTIVATION) & (bits)(spikes->order[k] == INFINITY);
         if (!any_lane(onset))
@@ -71,14 +73,14 @@ static void note_spikes(Spikes *spikes, const Cable *cable, const Block *block)
 
 /* Is a spike at the node `front`, heading in `direction`, sure to reach the outer tenth? */
 static bool way_is_open(const Cable *cable, const Block *block, int lane, int front, int direction,
-                        bool stimulated)
+                        Stretch stimulated)
 {
     int length = cable->nodes - cable->junction; /* of the fiber, or of its ascending branch */
     int margin = length < 2 * OUTER_PARTS ? 1 : length / OUTER_PARTS;
     int goal = direction > 0 ? cable->nodes - 1 - margin : cable->junction + margin;
     for (int k = front + direction; (goal - k) * direction >= 0; k += direction) {
         int at = k * cable->state_count + POTENTIAL;
-        if (stimulated || block->state[at][lane] < cable->rest[at] - OBSTACLE_MV)
+        if (contains(stimulated, k) || block->state[at][lane] < cable->rest[at] - OBSTACLE_MV)
             return false;
     }
     return true;
@@ -87,7 +89,7 @@ static bool way_is_open(const Cable *cable, const Block *block, int lane, int fr
 /* Does a spike travel from `start`, given that all nodes from there to `edge` have had their
  * onset? */
 static bool travels(const Cable *cable, const Block *block, int lane, int travel, int start,
-                    int edge, bool stimulated)
+                    int edge, Stretch stimulated)
 {
     int direction = edge > start ? 1 : -1;
     for (int front = edge; (front - start) * direction >= travel; front -= direction)
@@ -132,7 +134,7 @@ static int start_in_tree(const Spikes *spikes, const Cable *cable, int lane, Run
 }
 
 static bool run_travels(const Spikes *spikes, const Cable *cable, const Block *block, int lane,
-                        Run run, bool stimulated)
+                        Run run, Stretch stimulated)
 {
     if (cable->root_nodes == 0)
         return travels(cable, block, lane, spikes->travel, run.start, run.high, stimulated) ||
@@ -148,7 +150,7 @@ static bool run_travels(const Spikes *spikes, const Cable *cable, const Block *b
 
 /* The node at which a spike that travels began, or -1. */
 static int travelling_start(const Spikes *spikes, const Cable *cable, const Block *block, int lane,
-                            bool stimulated)
+                            Stretch stimulated)
 {
     const vec *order = spikes->order;
     const int first = spikes->first[lane], last = spikes->last[lane];

@@ -39,7 +39,7 @@ static void begin_train(const Job *job, Block *block, TrainLane *lane, int index
     };
     if (lane->fiber < 0)
         clear_drive(&job->cable, block, index);
-    load_rest(&job->cable, block, index);
+    load_rest(&job->cable, block, index, all_nodes(&job->cable));
     block->dt[index] = block->late[index] = 0;
 }
 
@@ -61,7 +61,7 @@ static void choose_step(const Train *train, Block *block, TrainLane *lane, int i
     float late = span->end - slope * (float)lane->left_ms;
     block->previous[index] = block->late[index];
     block->dt[index] = dt;
-    block->gate_dt[index] = 0.5f * (last_dt + (float)dt);
+    block->gate_dt[index] = block->slow_dt[index] = 0.5f * (last_dt + (float)dt);
     block->early[index] = late - slope * (1 - GAMMA) * (float)dt;
     block->late[index] = late;
 }
@@ -113,6 +113,7 @@ static __attribute__((noinline)) void run_trains(const Job *job, const Model *mo
     const vec *detector = block->state + train->detector * cable->state_count + ACTIVATION;
     TrainLane lanes[LANES];
     int busy = 0;
+    block->swept = all_nodes(cable);
     for (int i = 0; i < LANES; i++) {
         begin_train(job, block, lanes + i, i);
         choose_step(train, block, lanes + i, i, 0);

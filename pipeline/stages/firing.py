@@ -10,8 +10,7 @@ import numpy as np
 
 from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.fibers.branched import BranchedAxon
-from cordfield.fibers.kernel.simulation import stays_quiet
-from cordfield.fibers.thresholds import DEFAULT_TOLERANCE, Thresholds, find_thresholds
+from cordfield.fibers.thresholds import DEFAULT_TOLERANCE, Thresholds, find_thresholds, stays_quiet
 from cordfield.fibers.waveforms import Waveform
 from cordfield.pipeline.stages.populations import PT_DR, Fibers, Population
 

@@ -7,9 +7,8 @@ import reference_axon as reference
 from cordfield.data.errors import InputError
 from cordfield.fibers import thresholds
 from cordfield.fibers.axons import make_axon
-from cordfield.fibers.kernel.simulation import stays_quiet
 from cordfield.fibers.point_source import point_source_potentials
-from cordfield.fibers.thresholds import find_thresholds
+from cordfield.fibers.thresholds import find_thresholds, stays_quiet
 from cordfield.fibers.traces import record_traces
 from cordfield.fibers.waveforms import rectangular
 
@@ -150,8 +149,9 @@ def test_refusals(change, message):
         find_thresholds(**(arguments | change))
 
 
-def test_the_latencies_guide_the_search_in_about_five_trials(monkeypatch):
-    """Bisection from a bracket of 25 % would take eight."""
+@pytest.mark.parametrize(("model", "most_trials"), [("whb", 5), ("gaines", 4)])
+def test_the_typical_fibers_guide_the_search(model, most_trials, monkeypatch):
+    """Bisection from a bracket of 25 % would take eight trials. No typical fiber has anodes."""
     simulate, found = thresholds.simulate, []
 
     def noted(*arguments, **keywords):
@@ -159,6 +159,11 @@ def test_the_latencies_guide_the_search_in_about_five_trials(monkeypatch):
         return found[-1]
 
     monkeypatch.setattr(thresholds, "simulate", noted)
-    cathodes = [-point_source_potentials(AXON, 51, mm) for mm in np.linspace(1, 6, 40)]
-    find_thresholds(AXON, np.array(cathodes), PULSE, limit=100)
-    assert found[-1].trials.mean() < 6
+    axon = make_axon(model)
+    source = partial(point_source_potentials, axon, 51)
+    guarded = [
+        (source(mm, offset_mm=-8) + source(mm, offset_mm=8)) / 2 - source(mm, offset_mm=0.3)
+        for mm in np.linspace(1, 8, 40)
+    ]
+    find_thresholds(axon, np.array(guarded), PULSE, limit=100)
+    assert found[-1].trials.mean() < most_trials
