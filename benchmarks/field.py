@@ -17,7 +17,6 @@ from cordfield.data.arrays import Floats
 from cordfield.data.threads import thread_count
 from cordfield.data.tissues import Tissues
 from cordfield.meshing.mesh import Mesh
-from cordfield.meshing.shells import fill_shells, make_shells
 from cordfield.meshing.volume_mesh import build_mesh
 from cordfield.pipeline import load_case
 from cordfield.pipeline.stages.placement import Geometry
@@ -79,15 +78,14 @@ def against_gamg(geometry: Geometry) -> None:
     print(f"ratio {max(times) / ours_s:.1f}; greatest errors {errors[0]:.0e} and {errors[1]:.0e} V")
 
 
-def peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def peak_mb(of: int = resource.RUSAGE_SELF) -> float:
+    return resource.getrusage(of).ru_maxrss / 1024
 
 
 def measure_mesh(geometry: Geometry, scale: float) -> tuple[float, float, Mesh]:
     start = time.perf_counter()
-    shells = make_shells(geometry.anatomy, geometry.leads, geometry.window, scale, scale)
-    mesh = fill_shells(shells, "hxt", scale, None)
-    return time.perf_counter() - start, peak_mb(), mesh
+    mesh = build_mesh(geometry.anatomy, geometry.leads, scale)
+    return time.perf_counter() - start, peak_mb() + peak_mb(resource.RUSAGE_CHILDREN), mesh
 
 
 def measure_field(geometry: Geometry, mesh: Mesh) -> tuple[float, float]:

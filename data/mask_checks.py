@@ -261,9 +261,9 @@ def _lone_canal_notes(shape: MaskShape, source: str) -> list[Notice]:
 
 def _offsets(mask: Volume, guide: Volume) -> tuple[Floats, Floats]:
     """The voxels of `mask` that are level with `guide`, and their distances from its middle."""
-    inside = np.flatnonzero(mask.inside)
+    inside = np.flatnonzero(mask.inside.T)  # in the order in which images are stored
     sample = inside[:: len(inside) // _MOST_POINTS + 1]
-    points = mask.to_world(np.column_stack(np.unravel_index(sample, mask.values.shape)))
+    points = mask.to_world(np.column_stack(np.unravel_index(sample, mask.values.shape, "F")))
     x, y, z = slice_centres(guide).T
     points = points[(points[:, 2] >= z.min()) & (points[:, 2] <= z.max())]
     middles = np.column_stack([np.interp(points[:, 2], z, part) for part in (x, y)])

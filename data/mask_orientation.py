@@ -97,8 +97,14 @@ def _sections(mask: Volume, line: Floats, right: Floats, front: Floats) -> Bools
     """The mask in planes across the line, at those distances from it: (sections, right, front)."""
     slope = gaussian_filter1d(np.gradient(line[:, 1], _STEP_MM), 20 / _STEP_MM)
     forward = np.column_stack([0 * slope, 1 + 0 * slope, -slope]) / np.hypot(1, slope)[:, None]
-    points = (line[:, None] + front[:, None] * forward[:, None])[:, None]
-    return mask.sample(points + right[:, None, None] * [1, 0, 0], nearest=True) >= INSIDE
+    midlines = line[:, None] + front[:, None] * forward[:, None]
+
+    def section(midline: Floats) -> Bools:
+        points = np.tile(midline, (len(right), 1, 1))
+        points[..., 0] += right[:, None]
+        return mask.sample(points, nearest=True) >= INSIDE
+
+    return np.array([section(midline) for midline in midlines])
 
 
 def _has_bodies_in_front(sections: Bools, source: str, signs: list[str]) -> bool:

@@ -1,5 +1,6 @@
 """A patient's masks and levels, from whichever files hold them."""
 
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -45,6 +46,7 @@ from cordfield.data.mask_checks import (
 from cordfield.data.mask_orientation import check_lengthwise, check_orientation
 from cordfield.data.notices import Notice, warning
 from cordfield.data.structure_names import named_structure
+from cordfield.data.threads import in_parallel, meanwhile
 from cordfield.data.volume import Volume
 
 _MOST_LISTED = 30
@@ -106,9 +108,14 @@ def read_masks(
     masks: dict[str, Volume] = {}
     sources: dict[str, str] = {}
     notes: list[Notice] = []
-    for name, files in {"cord": cord, "csf": csf, "bone": bone, "grey": grey}.items():
-        if files is not None:
-            masks[name], sources[name] = _structure(name, files, form, notes)
+    listed = {"cord": cord, "csf": csf, "bone": bone, "grey": grey}
+    given = [(name, files) for name, files in listed.items() if files is not None]
+    # Each reader silences warnings too, but threads would restore the filters out of order.
+    with warnings.catch_warnings(action="ignore"):
+        read = in_parallel(lambda own: _structure(*own, form), given)
+    for (name, _), (mask, source, own_notes) in zip(given, read, strict=True):
+        masks[name], sources[name] = mask, source
+        notes += own_notes
     marks = None
     if vertebrae:
         marks = _from_vertebrae(vertebrae, form, notes)
@@ -144,25 +151,24 @@ def read_masks(
         raise InputError(f"anatomy.top_level has no numbered levels to name; {fix}")
     # The rest is judged against the cord and the canal. The fit refuses those of impossible size.
     if has_possible_sizes(masks.get("cord"), masks.get("csf")):
-        notes += check_roles(masks, sources)
-        notes += check_orientation(masks, sources, marks)
+        with meanwhile(lambda: check_orientation(masks, sources, marks)) as about_orientation:
+            notes += check_roles(masks, sources)
+            notes += about_orientation()
     numbered = marks.volume if marks else None
     return Segmentation(**masks, levels=numbered, notes=tuple(notes), marks=marks)
 
 
 def _structure(
-    name: str, files: Path | Sequence[Path], form: Form | None, notes: list[Notice]
-) -> tuple[Volume, str]:
-    """Its mask, and how messages name it."""
+    name: str, files: Path | Sequence[Path], form: Form | None
+) -> tuple[Volume, str, Sequence[Notice]]:
+    """Its mask, how messages name it, and the notes on it."""
     key = f"anatomy.{name}"
     paths = [Path(files)] if isinstance(files, str | PathLike) else list(map(Path, files))
     if name in ("cord", "csf") and (len(paths) > 1 or is_curve_file(paths[0])):
-        mask, own_notes = read_closed_curves(paths, key)
-        notes += own_notes
-        return mask, key
+        mask, notes = read_closed_curves(paths, key)
+        return mask, key, notes
     image = read_mask(paths[0], key, form)
-    notes += image.notes
-    return image.volume, str(image.source)
+    return image.volume, str(image.source), image.notes
 
 
 def _from_vertebrae(files: Mapping[str, Path], form: Form | None, notes: list[Notice]) -> Marks:

@@ -56,6 +56,23 @@ def in_parallel[Item, Value](
         return list(pool.map(function, items))
 
 
+@contextmanager
+def meanwhile[Value](work: Callable[[], Value]) -> Iterator[Callable[[], Value]]:
+    """Does some short `work` on another core during the block, which can ask for its value.
+
+    An error of the work is raised when the value is asked for, or else at the block's end.
+    """
+    if thread_count() == 1:
+        value = cache(work)
+        yield value
+        value()
+        return
+    with ThreadPoolExecutor(1, initializer=_share.set, initargs=(1,)) as pool:
+        future = pool.submit(work)
+        yield future.result
+        future.result()
+
+
 def one_blas_thread() -> AbstractContextManager[object]:
     """For code that runs threads of its own, which BLAS's spinning ones would hold up."""
     return _loaded_libraries().limit(limits=1)

@@ -58,9 +58,12 @@ class Volume:
 
     def sample(self, points: Floats, *, nearest: bool = False) -> Floats:
         """Trilinear (or nearest) values at world `points` (..., 3); zero outside the image."""
-        indices = np.moveaxis(self.to_indices(points), -1, 0)
+        inverse = np.linalg.inv(self.affine)
+        indices = inverse[:3, :3] @ points.reshape(-1, 3).T  # in long rows, which are quicker
+        indices += inverse[:3, 3:]
         order = 0 if nearest else 1
-        return map_coordinates(self.values, indices, np.float32, order=order, mode="grid-constant")
+        found = map_coordinates(self.values, indices, np.float32, order=order, mode="grid-constant")
+        return found.reshape(points.shape[:-1])
 
 
 def corner_indices(shape: tuple[int, ...]) -> Ints:
@@ -98,12 +101,12 @@ def upright(volume: Volume) -> Volume:
 
 def cropped(volume: Volume) -> Volume | None:
     """The least box that holds every positive value, or None if there is none."""
-    inside = volume.values > 0
-    footprint = inside.any(axis=2)
-    occupied = footprint.any(axis=1), footprint.any(axis=0), inside.any(axis=(0, 1))
-    spans = [np.flatnonzero(line) for line in occupied]
-    if not len(spans[0]):
+    footprint = np.fmax.reduce(volume.values, axis=2) > 0
+    if not footprint.any():
         return None
+    spans = [np.flatnonzero(footprint.any(axis=axis)) for axis in (1, 0)]
+    column = volume.values[tuple(slice(span[0], span[-1] + 1) for span in spans)]
+    spans.append(np.flatnonzero((column > 0).any(axis=(0, 1))))
     affine = volume.affine.copy()
     affine[:3, 3] += affine[:3, :3] @ [span[0] for span in spans]
     return Volume(volume.values[tuple(slice(span[0], span[-1] + 1) for span in spans)], affine)

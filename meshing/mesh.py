@@ -44,13 +44,20 @@ def cell_faces(cells: Ints) -> Ints:
 
     Row 4 c + k is the face of cell c opposite its vertex k.
     """
-    faces = cells[:, [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]].reshape(-1, 3)
-    return np.sort(faces, axis=1)
+    faces = cells.take([1, 2, 3, 0, 2, 3, 0, 1, 3, 0, 1, 2], axis=1).reshape(-1, 3)
+    return np.column_stack(_in_order(faces))
+
+
+def _in_order(faces: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each triangle's lowest, middle and highest corner. np.sort is slow on such short rows."""
+    a, b, c = faces.T
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    return np.minimum(low, c), np.maximum(low, np.minimum(high, c)), np.maximum(high, c)
 
 
 def face_keys(faces: Ints, base: int) -> Ints:
     """One number for each triangle, whose corners are all below `base`."""
-    low, middle, high = np.sort(faces, axis=1).T
+    low, middle, high = _in_order(faces)
     return (low.astype(np.int64) * base + middle) * base + high
 
 
@@ -58,8 +65,9 @@ def boundary_faces(cells: Ints) -> Ints:
     """The triangles that belong to one cell only."""
     faces = cell_faces(cells)
     keys = face_keys(faces, cells.max(initial=0) + 1)
-    _, first, count = np.unique(keys, return_index=True, return_counts=True)
-    return faces[first[count == 1]]
+    order = np.argsort(keys)
+    is_new = np.diff(keys[order], prepend=-1, append=-1) != 0
+    return faces[order[is_new[:-1] & is_new[1:]]]
 
 
 def signed_volumes(points: Floats, cells: Ints) -> Floats:

@@ -1,17 +1,63 @@
-"""What gmsh does for us: triangulate a polygon, and fill closed surfaces with tetrahedra."""
+"""What gmsh does for us: triangulate a polygon, and fill closed surfaces with tetrahedra.
+
+This is all that gmsh's child process imports, so it needs only NumPy.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from cordfield.data.arrays import Floats, Ints
+from cordfield.meshing.child import Child
 
-ALGORITHMS = {"delaunay": 1, "hxt": 10}
+_ALGORITHMS = {"delaunay": 1, "hxt": 10}
 _FRONTAL_DELAUNAY = 6  # gmsh's number for that algorithm
 _TRIANGLE, _TETRAHEDRON = 2, 4  # and for those elements
+
+
+@dataclass(frozen=True, eq=False)
+class SizeTable:
+    """The size of the triangles at each point of a plane, from the nearest entry."""
+
+    sizes: Floats  # (rows along y, columns along x)
+    first_y: float = 0.0  # the first x is 0
+    rows_per_mm: float = 1.0
+    columns_per_mm: float = 1.0
+
+    def __call__(self, x: float, y: float) -> float:
+        rows, columns = self.sizes.shape
+        row = min(max(round((y - self.first_y) * self.rows_per_mm), 0), rows - 1)
+        return self.sizes.item(row, min(max(round(x * self.columns_per_mm), 0), columns - 1))
+
+
+@dataclass(frozen=True)
+class Filling:
+    """How to fill a volume."""
+
+    algorithm: str  # "delaunay" or "hxt"
+    # The algorithm's own optimizer, or else that of "delaunay". HXT's takes many seconds over the
+    # thin cells at the contacts' edges, which cannot be made regular.
+    own_optimizer: bool = True
+
+
+@dataclass(frozen=True)
+class Mesher:
+    """`triangulate` and `fill` in a child process, because gmsh can abort or hang."""
+
+    child: Child
+    limit_s: float  # for each call
+
+    def triangulate(
+        self, loops: Sequence[Floats], size: SizeTable | None = None
+    ) -> tuple[Floats, Ints]:
+        return self.child.call(triangulate, (loops, size), self.limit_s)
+
+    def fill(self, points: Floats, shells: Sequence[Ints], how: Filling) -> tuple[Floats, Ints]:
+        return self.child.call(fill, (points, shells, how), self.limit_s)
 
 
 @contextmanager
@@ -73,13 +119,15 @@ def triangulate(
     return added[:, :2], triangles
 
 
-def fill(points: Floats, shells: Sequence[Ints], algorithm: str) -> tuple[Floats, Ints]:
+def fill(points: Floats, shells: Sequence[Ints], how: Filling) -> tuple[Floats, Ints]:
     """Fill the first closed surface less the others, with cells as large as their triangles.
 
     Returns the added points, and cells that index `points` followed by the added ones.
     """
     used = np.unique(np.concatenate(shells))
-    with _model(Algorithm3D=ALGORITHMS[algorithm], MeshSizeFromPoints=0, Renumber=0) as model:
+    with _model(
+        Algorithm3D=_ALGORITHMS[how.algorithm], Optimize=how.own_optimizer, MeshSizeFromPoints=0, Renumber=0
+    ) as model:
         surfaces = [model.addDiscreteEntity(2) for _ in shells]
         for surface, triangles in zip(surfaces, shells, strict=True):
             nodes = np.unique(triangles)
@@ -89,5 +137,7 @@ def fill(points: Floats, shells: Sequence[Ints], algorithm: str) -> tuple[Floats
         model.geo.addVolume([model.geo.addSurfaceLoop([surface]) for surface in surfaces])
         model.geo.synchronize()
         model.mesh.generate(3)
+        if not how.own_optimizer:
+            model.mesh.optimize()
         added, cells = _collect(model, np.arange(len(used)) + 1, _TETRAHEDRON, 4)
     return added, np.concatenate([used, len(points) + np.arange(len(added))])[cells]

@@ -1,6 +1,6 @@
 """The closed, triangulated surfaces of the regions, and the cells with which gmsh fills them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from cordfield.data.errors import ComputationError
 from cordfield.meshing.anatomy import OUTER_RADIUS_MM, Anatomy, from_polar
 from cordfield.meshing.lead import PlacedLead, contact_span
 from cordfield.meshing.mesh import Mesh, Region, boundary_faces, face_keys, quality, signed_volumes
-from cordfield.meshing.mesher import fill, triangulate
+from cordfield.meshing.mesher import Filling, Mesher
 from cordfield.meshing.surfaces import (
     INSULATION,
     cord_tube,
@@ -41,15 +41,16 @@ class Shells:
 
 
 def make_shells(
+    mesher: Mesher,
     anatomy: Anatomy,
     leads: Sequence[PlacedLead],
     window: tuple[float, float],
     scale: float,
     cord_scale: float,
 ) -> Shells:
-    cord = cord_tube(anatomy, contact_span(leads), window, cord_scale)
-    dura = dura_tube(anatomy, leads, window, scale)
-    wall = wall_tube(OUTER_RADIUS_MM, window, _WALL_SIZE_MM * min(scale, 1.3))
+    cord = cord_tube(mesher, anatomy, contact_span(leads), window, cord_scale)
+    dura = dura_tube(mesher, anatomy, leads, window, scale)
+    wall = wall_tube(mesher, OUTER_RADIUS_MM, window, _WALL_SIZE_MM * min(scale, 1.3))
     tubes = (cord, dura, dura, wall)
     surfaces = [
         tube_points(anatomy, "cord", cord),
@@ -64,14 +65,14 @@ def make_shells(
     for region, bounds in ((Region.CORD, [0]), (Region.CSF, [1, 0]), (Region.EPIDURAL, [3, 2])):
         faces = [tubes[k].triangles + first[k] for k in bounds]
         for end in (0, 1):
-            local, cap = _cap(local, [tubes[k].rims[end] + first[k] for k in bounds])
+            local, cap = _cap(mesher, local, [tubes[k].rims[end] + first[k] for k in bounds])
             faces.append(cap)
         closed[region] = [np.concatenate(faces)]
     points = anatomy.to_world(local)
 
     facets, facet_contact, contacts = [], [], 0
     for lead in leads:
-        surface = lead_surface(anatomy, lead, scale)
+        surface = lead_surface(mesher, anatomy, lead, scale)
         triangles = surface.triangles + len(points)
         points = np.concatenate([points, surface.points])
         closed[Region.EPIDURAL].append(triangles)
@@ -91,9 +92,9 @@ def make_shells(
     )
 
 
-def _cap(local: Floats, rims: list[Ints]) -> tuple[Floats, Ints]:
+def _cap(mesher: Mesher, local: Floats, rims: list[Ints]) -> tuple[Floats, Ints]:
     """Close the flat end inside the first rim and outside the others."""
-    added, triangles = triangulate([local[rim, :2] for rim in rims])
+    added, triangles = mesher.triangulate([local[rim, :2] for rim in rims])
     index = np.concatenate([*rims, len(local) + np.arange(len(added))])
     s = np.full(len(added), local[rims[0][0], 2])
     return np.concatenate([local, np.column_stack([added, s])]), index[triangles]
@@ -111,15 +112,16 @@ def _prisms(triangles: Ints, offset: int) -> Ints:
 
 
 def fill_shells(
-    shells: Shells, csf_algorithm: str, scale: float, body_radius_mm: float | None
+    mesher: Mesher,
+    shells: Shells,
+    fillings: Mapping[Region, Filling],
+    scale: float,
+    body_radius_mm: float | None,
 ) -> Mesh:
     """Fill each region on its own, and join them. `body_radius_mm` adds a sphere round them."""
     points, wall, blocks = shells.points, shells.wall, {Region.DURA: shells.dura_cells}
     for region, closed in shells.closed.items():
-        # HXT is several times faster in the CSF,
-        # but very slow around the leads, and its cord is less accurate.
-        algorithm = csf_algorithm if region == Region.CSF else "delaunay"
-        added, blocks[region] = _checked_fill(points, closed, algorithm, region)
+        added, blocks[region] = _checked_fill(mesher, points, closed, fillings, region)
         points = np.concatenate([points, added])
     if body_radius_mm is not None:
         skin = boundary_faces(np.concatenate(list(blocks.values())))
@@ -127,7 +129,9 @@ def fill_shells(
         sphere, triangles = _body_sphere(shells.centre, body_radius_mm, scale)
         wall = triangles + len(points)
         points = np.concatenate([points, sphere])
-        added, blocks[Region.BODY] = _checked_fill(points, [wall, tube], "delaunay", Region.BODY)
+        added, blocks[Region.BODY] = _checked_fill(
+            mesher, points, [wall, tube], fillings, Region.BODY
+        )
         points = np.concatenate([points, added])
 
     cells = np.concatenate(list(blocks.values()))
@@ -148,14 +152,18 @@ def fill_shells(
 
 
 def _checked_fill(
-    points: Floats, closed: Sequence[Ints], algorithm: str, region: Region
+    mesher: Mesher,
+    points: Floats,
+    closed: Sequence[Ints],
+    fillings: Mapping[Region, Filling],
+    region: Region,
 ) -> tuple[Floats, Ints]:
     """As `fill`, but it fails unless the cells end exactly at the triangles.
 
     gmsh may split a triangle that it cannot recover, or fill a hole.
     Either would cut the current's path.
     """
-    added, cells = fill(points, closed, algorithm)
+    added, cells = mesher.fill(points, closed, fillings[region])
     found, wanted = (
         np.sort(face_keys(faces, len(points) + len(added)))
         for faces in (boundary_faces(cells), np.concatenate(closed))

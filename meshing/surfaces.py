@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from cordfield.data.arrays import Floats, Ints
 from cordfield.meshing.anatomy import FILUM_RADIUS_MM, Anatomy, Surface, from_polar
 from cordfield.meshing.lead import LEAST_GAP_MM, PlacedLead
-from cordfield.meshing.mesher import triangulate
+from cordfield.meshing.mesher import Mesher, SizeTable
 
 # The seam is ventral, far from the leads.
 _ANGLES = np.linspace(-np.pi, np.pi, 129)
@@ -47,7 +47,11 @@ class Tube:
 
 
 def dura_tube(
-    anatomy: Anatomy, leads: Sequence[PlacedLead], window: tuple[float, float], scale: float
+    mesher: Mesher,
+    anatomy: Anatomy,
+    leads: Sequence[PlacedLead],
+    window: tuple[float, float],
+    scale: float,
 ) -> Tube:
     """One triangulation for both faces of the dura, finest where the current crosses it."""
     s, local = _grid(anatomy, "dura", window)
@@ -55,16 +59,21 @@ def dura_tube(
     size = np.full(local.shape[:2], _DURA_LARGEST * scale)
     under_lead = np.clip(np.sqrt(8 * _SAG_UNDER_LEAD_MM * _bend_radius_along(local)), 0.25, 1.0)
     for lead in leads:
-        to_contacts = _distances(world, lead.active_core) - lead.radius_mm
-        to_body = _distances(world, lead.core) - lead.radius_mm
+        reach_mm = lead.radius_mm + _DURA_LARGEST * max(scale, 1) / _DURA_GROWTH
+        to_contacts = _distances(world, lead.active_core, reach_mm) - lead.radius_mm
+        to_body = _distances(world, lead.core, reach_mm) - lead.radius_mm
         size = np.minimum(size, scale * (_DURA_SIZE + _DURA_GROWTH * to_contacts))
         # So that no triangle cuts the lead.
         size = np.minimum(size, under_lead + _DURA_GROWTH * to_body)
-    return _triangulate_tube(s, local, np.minimum(size, _shape_limit(anatomy, local)))
+    return _triangulate_tube(mesher, s, local, np.minimum(size, _shape_limit(anatomy, local)))
 
 
 def cord_tube(
-    anatomy: Anatomy, span: tuple[float, float], window: tuple[float, float], scale: float
+    mesher: Mesher,
+    anatomy: Anatomy,
+    span: tuple[float, float],
+    window: tuple[float, float],
+    scale: float,
 ) -> Tube:
     """The cord's surface, finest over the dorsal columns near the contacts, where spikes start."""
     s, local = _grid(anatomy, "cord", window)
@@ -76,14 +85,14 @@ def cord_tube(
     size = scale * np.minimum(_CORD_SIZE + _CORD_GROWTH * distance, _CORD_LARGEST)
     size = np.minimum(size, _shape_limit(anatomy, local))
     if anatomy.conus_s is None:
-        return _triangulate_tube(s, local, size)
-    return _triangulate_tapered(s, local, size, scale)
+        return _triangulate_tube(mesher, s, local, size)
+    return _triangulate_tapered(mesher, s, local, size, scale)
 
 
-def wall_tube(radius: float, window: tuple[float, float], size: float) -> Tube:
+def wall_tube(mesher: Mesher, radius: float, window: tuple[float, float], size: float) -> Tube:
     s = np.linspace(*window, 32)
     local = from_polar(radius, _ANGLES, s[:, None])
-    return _triangulate_tube(s, local, np.full(local.shape[:2], size))
+    return _triangulate_tube(mesher, s, local, np.full(local.shape[:2], size))
 
 
 def tube_points(anatomy: Anatomy, surface: Surface, tube: Tube) -> Floats:
@@ -103,9 +112,9 @@ def tube_points(anatomy: Anatomy, surface: Surface, tube: Tube) -> Floats:
     return from_polar(radius + mean_sag, tube.angle, tube.s)
 
 
-def _distances(points: Floats, core: Floats) -> Floats:
-    """The distances from points (n, m, 3) to a lead's core."""
-    return KDTree(core[::2, ::2].reshape(-1, 3)).query(points)[0]
+def _distances(points: Floats, core: Floats, within_mm: float) -> Floats:
+    """The distances from points (n, m, 3) to a lead's core; infinite beyond `within_mm`."""
+    return KDTree(core[::2, ::2].reshape(-1, 3)).query(points, distance_upper_bound=within_mm)[0]
 
 
 def _grid(anatomy: Anatomy, surface: Surface, window: tuple[float, float]) -> tuple[Floats, Floats]:
@@ -151,7 +160,7 @@ def _divide(position: Floats, size: Floats, slack: float = 0.0) -> Floats:
     return np.interp(np.linspace(0, count[-1], pieces + 1), count, position)
 
 
-def _triangulate_tube(s: Floats, local: Floats, size: Floats) -> Tube:
+def _triangulate_tube(mesher: Mesher, s: Floats, local: Floats, size: Floats) -> Tube:
     """Unroll a tube by its mean arc length `u`, triangulate the rectangle and close the seam."""
     steps = np.linalg.norm(np.diff(local, axis=1), axis=-1).mean(axis=0)
     u = np.cumulative_sum(steps, include_initial=True)
@@ -162,14 +171,9 @@ def _triangulate_tube(s: Floats, local: Floats, size: Floats) -> Tube:
     loop = np.concatenate([np.stack(np.broadcast_arrays(*side), axis=1) for side in sides])
 
     even = np.linspace(0, u[-1], 256)
-    table = [np.interp(even, u, row).tolist() for row in size]
-    start, per_s, per_u = float(s[0]), float(1 / (s[1] - s[0])), float(1 / even[1])
-
-    def size_at(x: float, y: float) -> float:
-        row = table[min(max(round((y - start) * per_s), 0), len(table) - 1)]
-        return row[min(max(round(x * per_u), 0), 255)]
-
-    added, triangles = triangulate([loop], size_at)
+    table = np.array([np.interp(even, u, row) for row in size])
+    sizes = SizeTable(table, float(s[0]), float(1 / (s[1] - s[0])), float(1 / even[1]))
+    added, triangles = mesher.triangulate([loop], sizes)
     plane = np.concatenate([loop, added])
     # The loop runs along the caudal rim, up the seam, back along the rostral rim, and down the
     # seam's twin. Each point on the seam is replaced by its twin.
@@ -187,7 +191,9 @@ def _triangulate_tube(s: Floats, local: Floats, size: Floats) -> Tube:
     )
 
 
-def _triangulate_tapered(s: Floats, local: Floats, size: Floats, scale: float) -> Tube:
+def _triangulate_tapered(
+    mesher: Mesher, s: Floats, local: Floats, size: Floats, scale: float
+) -> Tube:
     """As `_triangulate_tube`, for a cord that thins into the filum.
 
     Unrolling widens each ring to the mean girth. Lengths and sizes are magnified with it, so that
@@ -203,7 +209,7 @@ def _triangulate_tapered(s: Floats, local: Floats, size: Floats, scale: float) -
     size = np.maximum(size, np.where(thickness < 2, girth / _FILUM_SIDES, 0)[:, None])
     rows = np.rint(np.interp(even, unrolled, np.arange(len(s)))).astype(np.intp)
     mean_ring = np.broadcast_to(local.mean(axis=0), (len(even), *local.shape[1:]))
-    tube = _triangulate_tube(even, mean_ring, (size * magnified[:, None])[rows])
+    tube = _triangulate_tube(mesher, even, mean_ring, (size * magnified[:, None])[rows])
     return replace(tube, s=np.interp(tube.s, unrolled, s))
 
 
@@ -240,8 +246,8 @@ def _longest_chords(lead: PlacedLead) -> Floats:
     return 2 * (lead.along[1] - lead.along[0]) * np.sqrt(8 * _SAG_MM / np.maximum(bend, 1e-9))
 
 
-def lead_surface(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurface:
-    return _paddle(lead, scale) if lead.model.width_mm else _cylinder(anatomy, lead, scale)
+def lead_surface(mesher: Mesher, anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurface:
+    return _paddle(mesher, lead, scale) if lead.model.width_mm else _cylinder(anatomy, lead, scale)
 
 
 def _cylinder(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurface:
@@ -284,7 +290,7 @@ def _cylinder(anatomy: Anatomy, lead: PlacedLead, scale: float) -> LeadSurface:
     )
 
 
-def _paddle(lead: PlacedLead, scale: float) -> LeadSurface:
+def _paddle(mesher: Mesher, lead: PlacedLead, scale: float) -> LeadSurface:
     """A grid on the face that follows the contacts' edges, a coarse back, and a rim between."""
     centres = np.array([(contact.along_mm, contact.across_mm) for contact in lead.model.contacts])
     extents = [(contact.length_mm, contact.width_mm) for contact in lead.model.contacts]
@@ -301,7 +307,7 @@ def _paddle(lead: PlacedLead, scale: float) -> LeadSurface:
     within = np.all(np.abs(plane[face].mean(axis=1)[:, None] - centres) < halves, axis=2)
 
     rim = np.concatenate([node[:-1, 0], node[-1, :-1], node[:0:-1, -1], node[0, :0:-1]])
-    added, back = triangulate([plane[rim]], lambda *_: 1.5 * min(scale, 1))
+    added, back = mesher.triangulate([plane[rim]], SizeTable(np.full((1, 1), 1.5 * min(scale, 1))))
     behind = len(plane) + np.arange(len(rim))
     band = _split(rim, behind, np.roll(behind, -1), np.roll(rim, -1))
     triangles = np.concatenate([face, back + len(plane), band])

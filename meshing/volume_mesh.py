@@ -6,15 +6,20 @@ import numpy as np
 
 from cordfield.data.errors import ComputationError, InputError
 from cordfield.meshing.anatomy import Anatomy
-from cordfield.meshing.child import run_in_child
+from cordfield.meshing.child import Child
 from cordfield.meshing.lead import PlacedLead, contact_span
-from cordfield.meshing.mesh import Mesh
+from cordfield.meshing.mesh import Mesh, Region
+from cordfield.meshing.mesher import Filling, Mesher
 from cordfield.meshing.shells import fill_shells, make_shells
 
 MARGIN_MM = 24.0  # from the outermost contacts to the tube's ends
 # The size of a model with the far field. docs/verification.md has what a larger one changes.
 FAR_MARGIN_MM, BODY_RADIUS_MM = 120.0, 1000.0
 MOST_CELLS = 3_000_000  # about 10 GB to solve
+_DELAUNAY = dict.fromkeys(Region, Filling("delaunay"))
+# HXT is several times faster, but its cord is less accurate.
+_HXT = {Region.CSF: Filling("hxt"), Region.EPIDURAL: Filling("hxt", own_optimizer=False)}
+_FILLINGS = {"hxt": _DELAUNAY | _HXT, "delaunay": _DELAUNAY}
 
 
 def model_window(leads: Sequence[PlacedLead], margin_mm: float = MARGIN_MM) -> tuple[float, float]:
@@ -37,7 +42,7 @@ def build_mesh(
     body_radius_mm: float | None = None,
     cord_scale: float | None = None,
 ) -> Mesh:
-    """Mesh in a child process, because gmsh can abort or hang.
+    """Triangulate the surfaces, and fill them.
 
     With `body_radius_mm`, a sphere of tissue surrounds the tube, and its surface is the wall.
     `cord_scale` replaces `scale` on the cord. A failure is retried with other settings.
@@ -53,23 +58,12 @@ def build_mesh(
     failures: list[str] = []
     for algorithm, nudge in (("hxt", 1.0), ("delaunay", 1.0), ("delaunay", 0.8)):
         size = scale * nudge
-        arguments = anatomy, leads, window, size, cord_scale or size, algorithm, body_radius_mm
         try:
-            return run_in_child(_mesh, arguments, limit_s)
+            with Child() as child:
+                mesher = Mesher(child, limit_s)
+                shells = make_shells(mesher, anatomy, leads, window, size, cord_scale or size)
+                return fill_shells(mesher, shells, _FILLINGS[algorithm], size, body_radius_mm)
         except ComputationError as error:
             failures.append(f"{algorithm}: {error}")
     fix = "Try another mesh.resolution or a larger dura_gap_mm."
     raise ComputationError(f"gmsh could not mesh this case ({'; '.join(failures)}). {fix}")
-
-
-def _mesh(
-    anatomy: Anatomy,
-    leads: Sequence[PlacedLead],
-    window: tuple[float, float],
-    scale: float,
-    cord_scale: float,
-    csf_algorithm: str,
-    body_radius_mm: float | None,
-) -> Mesh:
-    shells = make_shells(anatomy, tuple(leads), window, scale, cord_scale)
-    return fill_shells(shells, csf_algorithm, scale, body_radius_mm)

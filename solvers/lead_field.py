@@ -70,10 +70,11 @@ def without_body(field: LeadField) -> LeadField:
         return field
     cells = mesh.cells[kept]
     points = mesh.points[: cells.max() + 1]  # the body's own points come last
-    nodes, cell_nodes = np.unique(field.cell_nodes[kept], return_inverse=True)
+    cell_nodes, is_used = field.cell_nodes[kept], np.zeros(len(field.potentials), bool)
+    is_used[cell_nodes] = True
     return replace(
         field,
         mesh=replace(mesh, points=points, cells=cells, region=mesh.region[kept], wall=None),
-        cell_nodes=cell_nodes.reshape(-1, 10).astype(field.cell_nodes.dtype),
-        potentials=field.potentials[nodes],
+        cell_nodes=(np.cumsum(is_used, dtype=cell_nodes.dtype) - 1)[cell_nodes],
+        potentials=field.potentials[is_used],
     )

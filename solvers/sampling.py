@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 from scipy.spatial import KDTree
 
 from cordfield.data.arrays import Bools, Floats, Ints
@@ -13,7 +12,6 @@ from cordfield.data.threads import in_parallel
 from cordfield.meshing.mesh import cell_faces, face_keys
 from cordfield.solvers import _walk
 from cordfield.solvers.lead_field import LeadField
-from cordfield.solvers.nodes import EDGES
 
 _INSIDE = -1e-7  # as in walk.c
 _NEARLY_INSIDE = -0.2  # a point that a flat facet leaves just outside the mesh is extrapolated
@@ -60,9 +58,9 @@ def locate(locator: Locator, points: Floats, *, thorough: bool = True) -> tuple[
     they may also be so right beside one.
     """
     cell, weights = _walked(locator, points, start=np.full(len(points), -1))
-    lost = np.flatnonzero(~(weights >= _INSIDE).all(axis=1))
-    if len(lost) == 0:
+    if weights.min(initial=0) >= _INSIDE:
         return cell, weights
+    lost = np.flatnonzero(~(weights >= _INSIDE).all(axis=1))
     distance, nearest = locator.centres.query(points[lost])
     cell[lost], weights[lost] = _walked(locator, points[lost], start=nearest)
 
@@ -118,16 +116,15 @@ def sample_field(
     """
     flat = points.reshape(-1, 3)
     sampled = np.empty((len(flat), sampler.potentials.shape[1]), np.float32)
+    cell_nodes = np.ascontiguousarray(sampler.cell_nodes, np.int32)
+    potentials = np.ascontiguousarray(sampler.potentials, float)
 
     def sample_chunk(first: int) -> None:
         cell, weights = locate(sampler.locator, flat[first : first + _CHUNK], thorough=thorough)
-        arrays = (
-            _shape_functions(weights).ravel(),
-            sampler.cell_nodes[cell].ravel(),
-            10 * np.arange(len(cell) + 1, dtype=np.int32),
+        rows = sampled[first : first + _CHUNK]
+        _walk.interpolate(
+            cell_nodes, potentials, cell, weights, rows, rows.shape[1]
         )
-        interpolation = scipy.sparse.csr_array(arrays, shape=(len(cell), len(sampler.potentials)))
-        sampled[first : first + _CHUNK] = interpolation @ sampler.potentials
 
     in_parallel(sample_chunk, range(0, len(flat), _CHUNK))
     if not nan_outside and (outside := np.isnan(sampled[:, 0])).any():
@@ -135,10 +132,3 @@ def sample_field(
             f"The point {flat[outside][0].round(2).tolist()} lies outside the mesh."
         )
     return sampled.reshape(*points.shape[:-1], sampled.shape[1])
-
-
-def _shape_functions(weights: Floats) -> Floats:
-    """The values (n, 10) of a cell's second-order functions, from barycentric coordinates."""
-    by_vertex = np.ascontiguousarray(weights.T)
-    on_edges = 4 * by_vertex[EDGES[:, 0]] * by_vertex[EDGES[:, 1]]
-    return np.concatenate([by_vertex * (2 * by_vertex - 1), on_edges]).T

@@ -1,4 +1,5 @@
-/* Finds the cell around each point, by walking toward it through the cells' faces.
+/* Finds the cell around each point, by walking toward it through the cells' faces, and
+ * interpolates within it.
  *
  * Points along a fiber follow each other closely, so most walks take a step or two.
  * solvers/sampling.py is the only caller and guarantees the arrays' types and shapes.
@@ -7,7 +8,7 @@
 #include <Python.h>
 #include <stdint.h>
 
-enum { MOST_STEPS = 1000 };
+enum { MOST_STEPS = 1000, NODES = 10 };
 static const double INSIDE = -1e-7; /* as in sampling.py */
 
 typedef struct {
@@ -85,7 +86,52 @@ static PyObject *walk(PyObject *self, PyObject *args)
     Py_RETURN_NONE;
 }
 
+/* A cell's second-order functions: those of its vertices, and of its edges as in nodes.py. */
+static void shape_functions(const double w[4], double shape[NODES])
+{
+    static const int EDGES[6][2] = {{2, 3}, {1, 3}, {1, 2}, {0, 3}, {0, 2}, {0, 1}};
+    for (int k = 0; k < 4; k++)
+        shape[k] = w[k] * (2 * w[k] - 1);
+    for (int k = 0; k < 6; k++)
+        shape[4 + k] = 4 * w[EDGES[k][0]] * w[EDGES[k][1]];
+}
+
+/* Fills a row of `sampled` for each point, from the rows of `potentials` at its cell's nodes. */
+static PyObject *interpolate(PyObject *self, PyObject *args)
+{
+    Py_buffer view[5];
+    Py_ssize_t contacts;
+    if (!PyArg_ParseTuple(args, "y*y*y*y*w*n", view, view + 1, view + 2, view + 3, view + 4,
+                          &contacts))
+        return NULL;
+    const int32_t (*cell_nodes)[NODES] = view[0].buf;
+    const double *potentials = view[1].buf;
+    const int32_t *cell = view[2].buf;
+    const double (*weights)[4] = view[3].buf;
+    float *sampled = view[4].buf;
+    Py_BEGIN_ALLOW_THREADS
+    for (size_t k = 0; k < view[2].len / sizeof(int32_t); k++) {
+        double shape[NODES];
+        const double *row[NODES];
+        shape_functions(weights[k], shape);
+        for (int node = 0; node < NODES; node++)
+            row[node] = potentials + contacts * cell_nodes[cell[k]][node];
+        for (Py_ssize_t contact = 0; contact < contacts; contact++) {
+            double sum = 0;
+            for (int node = 0; node < NODES; node++)
+                sum += shape[node] * row[node][contact];
+            sampled[k * contacts + contact] = sum;
+        }
+    }
+    Py_END_ALLOW_THREADS
+    for (int k = 0; k < 5; k++)
+        PyBuffer_Release(view + k);
+    Py_RETURN_NONE;
+}
+
 static PyMethodDef methods[] = {
+    {"interpolate", interpolate, METH_VARARGS,
+     "interpolate(cell_nodes, potentials, cell, weights, sampled, contacts)"},
     {"walk", walk, METH_VARARGS, "walk(vertices, cells, neighbours, points, cell, weights)"},
     {NULL},
 };

@@ -154,17 +154,18 @@ def _streamed(header: Header, source: ImageSource, rounding: float) -> np.ndarra
     count, size = math.prod(header.shape), header.dtype.itemsize
     if not _holds(header.path, header.compression, header.start, header.skip + count * size):
         raise EOFError
-    values = np.zeros(count, np.uint8)
+    values, blank = np.zeros(count, np.uint8), bytes(_CHUNK * size)
     with header.path.open("rb") as file:
         stream = open_stream(file, header.compression, header.start)
         _discard(stream, header.skip)
         for first in range(0, count, _CHUNK):
             wanted = min(_CHUNK, count - first)
-            chunk = np.frombuffer(stream.read(wanted * size), header.dtype, wanted)
+            stored = stream.read(wanted * size)
+            if header.intercept == 0 and stored == blank:
+                continue
+            chunk = np.frombuffer(stored, header.dtype, wanted)
             if (header.slope, header.intercept) != (1, 0):
                 chunk = chunk.astype(float) * header.slope + header.intercept
-            if not chunk.any():
-                continue
             chunk = _compact(chunk, source, rounding)
             if chunk.itemsize > values.itemsize:
                 values, narrow = np.zeros(count, chunk.dtype), values

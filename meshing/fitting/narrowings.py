@@ -18,8 +18,9 @@ from scipy.ndimage import (
     minimum_filter1d,
 )
 
-from cordfield.data.arrays import Bools, Floats
+from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.notices import Notice, note
+from cordfield.data.threads import in_parallel, thread_count
 from cordfield.data.volume import INSIDE, Volume
 from cordfield.meshing.anatomy import ANGLES, LEAST_CSF_MM
 from cordfield.meshing.fitting.centreline import Centreline
@@ -105,12 +106,21 @@ def _edge_radii(mask: Volume, line: Centreline, fitted: Floats, least: Floats) -
     outward = (outward + slope[..., None] * rostral[:, None])[..., :2]
 
     radii, step = least[rows], mask.pixel_mm.min() / 2
-    for n, (k, row) in enumerate(zip(filled, rows, strict=True)):
-        first = min(np.nan_to_num(radii[n]).min(), fitted[row].min())
-        r = np.arange(first, fitted[row].max() + _BEYOND_FIT_MM, step)
-        points = starts[n, :, None, None] + outward[n].T[..., None] * r
-        values = map_coordinates(mask.values[..., k], points, float, order=1, mode="grid-constant")
-        radii[n] = np.fmax(first + step * _last_crossing(values), radii[n])
+    first = np.minimum(np.nan_to_num(radii).min(axis=1), fitted[rows].min(axis=1))
+    last = fitted[rows].max(axis=1) + _BEYOND_FIT_MM
+    along_rays = [np.arange(*ends, step) for ends in zip(first, last, strict=True)]
+    values = np.zeros((*radii.shape, max(map(len, along_rays), default=0) + 1))
+
+    def sample(share: Ints) -> None:
+        for n in share:
+            points = starts[n, :, None, None] + outward[n].T[..., None] * along_rays[n]
+            values[n, :, : points.shape[-1]] = map_coordinates(
+                mask.values[..., filled[n]], points, float, order=1, mode="grid-constant"
+            )
+
+    in_parallel(sample, np.array_split(np.arange(len(filled)), thread_count()))
+    crossings = _last_crossing(values.reshape(radii.size, -1)).reshape(radii.shape)
+    radii = np.fmax(first[:, None] + step * crossings, radii)
     s = (line.s[rows] + start_s)[:, None] + slope * radii
 
     table = np.empty_like(least)
@@ -122,8 +132,10 @@ def _edge_radii(mask: Volume, line: Centreline, fitted: Floats, least: Floats) -
 
 
 def _last_crossing(values: Floats) -> Floats:
-    """The fractional index at which each row last falls below one half; 0 if it is never above."""
-    values = np.pad(values, ((0, 0), (0, 1)))
+    """The fractional index at which each row last falls below one half; 0 if it is never above.
+
+    Every row must end below one half.
+    """
     inside, rows = values >= INSIDE, np.arange(len(values))
     met = inside.any(axis=1)
     last = np.where(met, values.shape[1] - 1 - inside[:, ::-1].argmax(axis=1), 0)

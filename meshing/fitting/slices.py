@@ -4,10 +4,10 @@ A slice is a plane of the last axis of an upright volume, so it cuts the cord.
 """
 
 import numpy as np
-from scipy.ndimage import binary_fill_holes, label
+from scipy.ndimage import generate_binary_structure, label
 from scipy.spatial import KDTree
 
-from cordfield.data.arrays import Floats
+from cordfield.data.arrays import Bools, Floats
 from cordfield.data.errors import InputError
 from cordfield.data.mask_checks import CORD_MM2, enclosed_voxels, slice_centres
 from cordfield.data.notices import Notice, note, warning
@@ -149,10 +149,21 @@ def _gap_notes(mask: Volume, name: str) -> list[Notice]:
     return [warning("gap-bridged", text)]
 
 
+def _enclosed(inside: Bools) -> Bools:
+    """The slices with their holes filled, in a margin of one voxel for all that lies beside them.
+
+    SciPy's binary_fill_holes takes five times as long.
+    """
+    within_slice = generate_binary_structure(3, 1)
+    within_slice[[0, 2]] = False
+    pieces, _ = label(~np.pad(inside.T, ((0, 0), (1, 1), (1, 1))), within_slice)
+    return (pieces != pieces[:, :1, :1]).T
+
+
 def hole_notes(cord: Volume) -> list[Notice]:
     """Report holes within the slices. The fit sees only the outer edge, so it fills them."""
     inside = cord.inside
-    count = np.count_nonzero(binary_fill_holes(inside, axes=(0, 1)) & ~inside)
+    count = np.count_nonzero(_enclosed(inside)) - np.count_nonzero(inside)
     if count == 0:
         return []
     text = f"Filled {count * cord.voxel_mm3:.1f} mm3 of holes in the cord mask."
@@ -161,8 +172,7 @@ def hole_notes(cord: Volume) -> list[Notice]:
 
 def open_ring_notes(csf: Volume, centreline: Floats) -> list[Notice]:
     """Report slices in which the cord's centre can be reached from outside without crossing CSF."""
-    # A margin of one voxel stands for all that lies beside the mask.
-    enclosed = binary_fill_holes(np.pad(csf.inside, ((1, 1), (1, 1), (0, 0))), axes=(0, 1))
+    enclosed = _enclosed(csf.inside)
     indices = np.rint(csf.to_indices(centreline)).astype(np.intp) + np.array([1, 1, 0])
     i, j, k = np.clip(indices, 0, np.array(enclosed.shape) - 1).T
     opened = np.unique(k[~enclosed[i, j, k] & enclosed.any(axis=(0, 1))[k]])

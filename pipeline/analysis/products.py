@@ -12,6 +12,7 @@ from cordfield.pipeline.analysis.films import view_films
 from cordfield.pipeline.analysis.following import following, usual_amplitudes
 from cordfield.pipeline.analysis.programmer import view_programmer
 from cordfield.pipeline.analysis.scene import view_scene
+from cordfield.pipeline.analysis.shapes import run_meshes
 from cordfield.pipeline.analysis.summary import RunOptions
 from cordfield.pipeline.analysis.surface import CordSurface, activating_surface
 from cordfield.pipeline.analysis.viewing import view_body, view_group, view_programs, view_visit
@@ -49,8 +50,6 @@ def run_products(
     rows = _run_tables(results, responses, traces=options.traces)
     if anatomy is None:
         return Products(tables=rows, has_report=False)
-
-    from cordfield.pipeline.analysis.shapes import run_meshes  # which loads VTK
 
     surface = activating_surface(solution)
     return Products(

@@ -1,16 +1,14 @@
 """The mesh, the field, the anatomy and the fibers as VTK has them, in the images' RAS mm."""
 
 from collections.abc import Sequence
-from typing import Literal
 
-import meshio
 import numpy as np
-import pyvista
 
-from cordfield.data.arrays import Floats, Ints
+from cordfield.data.arrays import Floats
 from cordfield.fibers.branched import PARTS
 from cordfield.meshing.anatomy import ANGLES, Anatomy, Surface, from_polar
 from cordfield.pipeline.analysis.surface import CordSurface
+from cordfield.pipeline.analysis.views import VtkMesh
 from cordfield.pipeline.results.amplitudes import unit_name
 from cordfield.pipeline.stages.activation import Response
 from cordfield.pipeline.stages.populations import VENTRAL_ROOTS, Population
@@ -24,9 +22,9 @@ _VTK_ORDER = [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]
 
 def run_meshes(
     solution: Solution, surface: CordSurface, responses: Sequence[Response]
-) -> dict[str, meshio.Mesh | pyvista.PolyData]:
+) -> dict[str, VtkMesh]:
     """A run's VTK files by name. Their arrays end in the program's number, counted from 0."""
-    volume, cord = _tetrahedra(solution.field), grid_surface(surface.points)
+    volume, cord = quadratic_mesh(solution.field), grid_surface(surface.points)
     for k, response in enumerate(responses):
         voltages = response.drive.voltages
         volume.point_data[f"potential_V_{k}"] = (solution.field.potentials @ voltages).astype(
@@ -36,11 +34,11 @@ def run_meshes(
     fibers = _fibers(solution, responses)
     surfaces = {"contacts.vtp": _contact_faces(solution), "cord.vtp": cord, "fibers.vtp": fibers}
     for shape in surfaces.values():
-        shape.field_data["amplitude_units"] = [unit_name(response.result) for response in responses]
+        shape.texts["amplitude_units"] = [unit_name(response.result) for response in responses]
     return {"field.vtu": volume, **surfaces}
 
 
-def _fibers(solution: Solution, responses: Sequence[Response]) -> pyvista.PolyData:
+def _fibers(solution: Solution, responses: Sequence[Response]) -> VtkMesh:
     """The columns, as deep as any program needs them, and then the roots."""
     columns = max((response.columns.population for response in responses), key=len)
     roots = [solution.roots]
@@ -64,31 +62,25 @@ def _fibers(solution: Solution, responses: Sequence[Response]) -> pyvista.PolyDa
     return fibers
 
 
-def quadratic_mesh(lead_field: LeadField) -> pyvista.UnstructuredGrid:
+def quadratic_mesh(lead_field: LeadField) -> VtkMesh:
     """Its points are the field's nodes, in their order."""
-    return pyvista.from_meshio(_tetrahedra(lead_field))
-
-
-def _tetrahedra(lead_field: LeadField) -> meshio.Mesh:
     mesh, nodes = lead_field.mesh, lead_field.cell_nodes
     # Each node lies halfway between two vertices, which for a vertex are both itself.
     ends = np.empty((2, len(lead_field.potentials)), np.intp)
     for end, of_edges in zip(ends, np.transpose(EDGES), strict=True):
         end[nodes] = mesh.cells[:, [0, 1, 2, 3, *of_edges]]
     points = ((mesh.points[ends[0]] + mesh.points[ends[1]]) / 2).astype(np.float32)
-    cells = {"tetra10": nodes[:, _VTK_ORDER]}
-    return meshio.Mesh(points, cells, cell_data={"region": [mesh.region.copy()]})
+    regions = {"region": mesh.region.copy()}
+    return VtkMesh(points, "tetrahedra", [nodes[:, _VTK_ORDER]], cell_data=regions)
 
 
-def all_surfaces(solution: Solution) -> pyvista.MultiBlock:
+def all_surfaces(solution: Solution) -> dict[str, VtkMesh]:
     names: tuple[Surface, ...] = ("cord", "canal", "dura")
-    tubes: dict[str, pyvista.PolyData] = {
-        name: _tube(solution.geometry.anatomy, name) for name in names
-    }
-    return pyvista.MultiBlock(tubes | {"contacts": _contact_faces(solution)})
+    tubes: dict[str, VtkMesh] = {name: _tube(solution.geometry.anatomy, name) for name in names}
+    return tubes | {"contacts": _contact_faces(solution)}
 
 
-def _tube(anatomy: Anatomy, surface: Surface) -> pyvista.PolyData:
+def _tube(anatomy: Anatomy, surface: Surface) -> VtkMesh:
     """An open tube, over the whole length that was fitted."""
     angles = np.append(ANGLES[::4], 2 * np.pi)[:, None]
     return grid_surface(
@@ -96,15 +88,15 @@ def _tube(anatomy: Anatomy, surface: Surface) -> pyvista.PolyData:
     )
 
 
-def _contact_faces(solution: Solution) -> pyvista.PolyData:
+def _contact_faces(solution: Solution) -> VtkMesh:
     mesh = solution.field.mesh
     used, faces = np.unique(mesh.facets, return_inverse=True)
-    contacts = polydata(mesh.points[used], "faces", [faces.reshape(-1, 3)])
+    contacts = VtkMesh(mesh.points[used], "faces", [faces.reshape(-1, 3)])
     contacts.cell_data["contact"] = mesh.facet_contact + solution.geometry.first_contact
     return contacts
 
 
-def fiber_lines(populations: Sequence[Population]) -> pyvista.PolyData:
+def fiber_lines(populations: Sequence[Population]) -> VtkMesh:
     """A line for each fiber, in their order."""
     blocks, first = [], 0
     for population in populations:
@@ -114,26 +106,14 @@ def fiber_lines(populations: Sequence[Population]) -> pyvista.PolyData:
     points = np.concatenate(
         [population.points.reshape(-1, 3) for population in populations], dtype=np.float32
     )
-    return polydata(points, "lines", blocks)
+    return VtkMesh(points, "lines", blocks)
 
 
-def grid_surface(points: Floats) -> pyvista.PolyData:
+def grid_surface(points: Floats) -> VtkMesh:
     """Quadrilaterals through a grid of points (n, m, 3)."""
     node = np.arange(points[..., 0].size).reshape(points.shape[:2])
     quads = np.stack([node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]], axis=-1)
-    return polydata(points.reshape(-1, 3).astype(np.float32), "faces", [quads.reshape(-1, 4)])
-
-
-def polydata(
-    points: np.ndarray, kind: Literal["faces", "lines"], blocks: Sequence[Ints]
-) -> pyvista.PolyData:
-    """Each block holds cells with equally many points: (cells, points of each)."""
-    # pyvista lists each cell as the count of its points, followed by their numbers.
-    counted = [np.insert(block, 0, block.shape[1], axis=1) for block in blocks]
-    data = pyvista.PolyData(points, **{kind: np.concatenate(counted, axis=None)})
-    # Without this mark, 3D Slicer takes a saved model to be LPS and mirrors it.
-    data.field_data["SPACE"] = ["RAS"]
-    return data
+    return VtkMesh(points.reshape(-1, 3).astype(np.float32), "faces", [quads.reshape(-1, 4)])
 
 
 def finite_or_nan(values: Floats) -> Floats:

@@ -6,7 +6,7 @@ anatomy's local ones, in mm: x to the patient's right, y anterior and s rostral.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from cordfield.pipeline.stages.somatotopy import Reach
 
 if TYPE_CHECKING:
     import meshio
-    import pyvista
 
 type Row = Mapping[str, Any]  # of a table
 
@@ -297,12 +296,24 @@ class Volumes:
     warnings: tuple[Notice, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class VtkMesh:
+    """What a VTK file holds. Its tetrahedra are quadratic."""
+
+    points: Floats
+    kind: Literal["tetrahedra", "faces", "lines"]
+    blocks: Sequence[Ints]  # each of cells with equally many points: (cells, points of each)
+    point_data: dict[str, np.ndarray] = field(default_factory=dict)
+    cell_data: dict[str, np.ndarray] = field(default_factory=dict)
+    texts: dict[str, Sequence[str]] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Products:
     """All that is drawn and written beside results. Tables and meshes go by their files' names."""
 
     tables: Mapping[str, Sequence[Row]]
-    meshes: Mapping[str, "meshio.Mesh | pyvista.PolyData"] = field(default_factory=dict)
+    meshes: Mapping[str, VtkMesh] = field(default_factory=dict)
     cases: Mapping[str, Case] = field(default_factory=dict)
     view: View | None = None
     scene: Scene | None = None  # which becomes the view's picture

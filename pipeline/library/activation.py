@@ -13,6 +13,7 @@ from cordfield.fibers.thresholds import Thresholds
 from cordfield.fibers.traces import Traces, record_traces
 from cordfield.pipeline.analysis.curves import ABOVE_THRESHOLD, Recruitment, recruitment
 from cordfield.pipeline.analysis.following import Following, following, usual_amplitudes
+from cordfield.pipeline.analysis.shapes import fiber_lines, finite_or_nan
 from cordfield.pipeline.case.fields import did_you_mean
 from cordfield.pipeline.case.units import stimulus_warnings
 from cordfield.pipeline.results import ProgramResult
@@ -180,10 +181,12 @@ class Activation:
             ``entry_mm``. Under the segmental layout both have ``segment``, and columns
             ``diameter_um``.
         """
-        from cordfield.pipeline.analysis.shapes import fiber_lines, finite_or_nan
+        import pyvista
+
+        from cordfield.pipeline.outputs.vtk_files import as_vtk
 
         firing = self._firing(population)
-        lines = fiber_lines([firing.population])
+        lines = pyvista.PolyData(as_vtk(fiber_lines([firing.population])))
         lines.cell_data["threshold"] = finite_or_nan(firing.thresholds.amplitude)
         if population == ROOTS:
             lines.cell_data["start_part"] = firing.start_parts

@@ -18,6 +18,7 @@ from cordfield.data.notices import Notice
 from cordfield.fibers.axons import Axon
 from cordfield.meshing.anatomy import Anatomy
 from cordfield.pipeline.analysis.curves import MIX
+from cordfield.pipeline.analysis.shapes import all_surfaces, quadratic_mesh
 from cordfield.pipeline.analysis.surface import activating_surface
 from cordfield.pipeline.analysis.viewing import view_programs
 from cordfield.pipeline.analysis.views import AnatomyView, View
@@ -147,9 +148,11 @@ class Model:
             Its cell data hold the ``region``: 1 is the cord, 2 CSF, 3 the dura and 4 all outside
             it.
         """
-        from cordfield.pipeline.analysis.shapes import quadratic_mesh
+        import pyvista
 
-        return quadratic_mesh(self._solution.field)
+        from cordfield.pipeline.outputs.vtk_files import as_vtk
+
+        return pyvista.UnstructuredGrid(as_vtk(quadratic_mesh(self._solution.field)))
 
     def field(self, contacts: str, **program_keys: Any) -> "pyvista.UnstructuredGrid":
         """Get the mesh with a program's potential.
@@ -179,9 +182,12 @@ class Model:
             The blocks ``cord``, ``canal`` and ``dura``, and ``contacts``, whose cell data hold each
             ``contact``'s number.
         """
-        from cordfield.pipeline.analysis.shapes import all_surfaces
+        import pyvista
 
-        return all_surfaces(self._solution)
+        from cordfield.pipeline.outputs.vtk_files import as_vtk
+
+        surfaces = all_surfaces(self._solution).items()
+        return pyvista.MultiBlock({name: pyvista.PolyData(as_vtk(own)) for name, own in surfaces})
 
     def with_fibers(
         self,

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from cordfield.data.errors import InputError
+from cordfield.data.threads import meanwhile
 from cordfield.pipeline.analysis.products import run_products
 from cordfield.pipeline.analysis.summary import RunOptions
 from cordfield.pipeline.case.keys import with_keys
@@ -15,7 +16,7 @@ from cordfield.pipeline.execution.progress import Progress
 from cordfield.pipeline.library.model import Model
 from cordfield.pipeline.library.solving import case_of, solved
 from cordfield.pipeline.outputs.folders import as_folder
-from cordfield.pipeline.outputs.publishing import publish
+from cordfield.pipeline.outputs.publishing import load_writers, publish
 from cordfield.pipeline.outputs.volume_files import check_replaceable
 from cordfield.pipeline.results import Plan, Results
 from cordfield.pipeline.results.evoked import Evoked
@@ -91,11 +92,13 @@ def run_case(
     elif volumes:
         raise InputError("volumes = True writes files, but there is no output; give a folder.")
     with start_job(folder, progress, workers=None) as job:
-        solution, view = solved(case, loaded, job, intervals=True)
+        has_report = folder is not None and not tables_only
+        writers = load_writers(meshes=True) if has_report else iter(())
+        solution, view = solved(case, loaded, job, intervals=True, chores=writers)
         found = run(solution, options, job)
     if job.folder is None:
         return found.results
-    with job.stage("outputs", "Writing the results"):
+    with job.stage("outputs", "Writing the results"), meanwhile(lambda: list(writers)):
         anatomy = None if tables_only else view()
         products = run_products(found.results, found.responses, anatomy, job.cache, options)
     results = found.results
@@ -106,6 +109,8 @@ def run_case(
             exported = run_volumes(found.responses, job.cache)
         products = replace(products, volumes=exported)
         results = replace(results, warnings=(*results.warnings, *exported.warnings))
+    if has_report:
+        job.progress("Drawing the report")
     return publish(job.folder, replace(results, timings_s=job.timings_s), products)
 
 

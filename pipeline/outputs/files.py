@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import tomli_w
@@ -18,10 +18,6 @@ from cordfield.pipeline.report.view_files import view_as_arrays
 from cordfield.pipeline.results.calibrations import Calibration
 from cordfield.pipeline.results.documents import FILE_STEMS, Reportable, to_document
 
-if TYPE_CHECKING:
-    import meshio
-    import pyvista
-
 
 def write_result(folder: Path, result: Reportable | Calibration) -> None:
     text = json.dumps(to_document(result), indent=1, ensure_ascii=False, allow_nan=False)
@@ -31,23 +27,6 @@ def write_result(folder: Path, result: Reportable | Calibration) -> None:
 def write_view(folder: Path, result: Reportable, view: View) -> None:
     arrays: dict[str, Any] = view_as_arrays(view)
     np.savez_compressed(folder / f"{FILE_STEMS[type(result)]}.view.npz", **arrays)
-
-
-def write_mesh(path: Path, mesh: "meshio.Mesh | pyvista.PolyData") -> None:
-    """A volume makes a .vtu file. meshio has no .vtp, which surfaces and lines make."""
-    import meshio
-    from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
-
-    if isinstance(mesh, meshio.Mesh):
-        mesh.write(path)
-        return
-    # Python writes the file, since VTK would only print that the disk is full.
-    writer = vtkXMLPolyDataWriter()
-    writer.SetInputData(mesh)
-    writer.SetCompressorTypeToLZ4()  # zlib takes ten times as long, and gains little on coordinates
-    writer.WriteToOutputStringOn()
-    writer.Write()
-    path.write_text(writer.GetOutputString(), encoding="utf-8")
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:

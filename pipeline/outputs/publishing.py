@@ -3,16 +3,19 @@
 The drawing code is imported late, since tables alone need no matplotlib.
 """
 
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from cordfield.data.notices import Notice
+from cordfield.data.threads import meanwhile
 from cordfield.pipeline.analysis.views import Products
 from cordfield.pipeline.outputs.check_picture import outdated_check
 from cordfield.pipeline.outputs.files import (
     case_toml,
     write_csv,
-    write_mesh,
     write_result,
     write_view,
 )
@@ -57,7 +60,7 @@ def publish[Kind: Reportable](folder: Path, result: Kind, products: Products) ->
     Those are not stored, as they end when the files are written again.
     """
     obsolete = [*_OPTIONAL.get(type(result), ()), PAGE, PDF]
-    with staged(folder, obsolete) as staging:
+    with staged(folder, obsolete) as staging, _writing_meshes(staging, products):
         if isinstance(result, Results):  # only now is no other run writing here
             obsolete += earlier_volumes(folder)
         if products.has_report:
@@ -69,13 +72,30 @@ def publish[Kind: Reportable](folder: Path, result: Kind, products: Products) ->
             write_csv(staging / name, rows)
         for name, case in products.cases.items():
             (staging / name).write_text(case_toml(case, folder), encoding="utf-8")
-        for name, mesh in products.meshes.items():
-            write_mesh(staging / name, mesh)
         if products.volumes:
             write_volumes(staging, products.volumes)
     if isinstance(result, StudySummary):
         return result
     return replace(result, warnings=(*result.warnings, *left_out, *outdated_check(folder, result)))
+
+
+def load_writers(*, meshes: bool) -> Iterator[None]:
+    """Imports what `publish` needs for a report, in steps that can be a job's chores."""
+    for module in ("figures.catalogue", "report.page", *["outputs.vtk_files"] * meshes):
+        import_module(f"cordfield.pipeline.{module}")
+        yield
+
+
+def _writing_meshes(staging: Path, products: Products) -> AbstractContextManager[object]:
+    if not products.meshes:
+        return nullcontext()
+    from cordfield.pipeline.outputs.vtk_files import write_mesh
+
+    def write_all() -> None:
+        for name, mesh in products.meshes.items():
+            write_mesh(staging / name, mesh)
+
+    return meanwhile(write_all)
 
 
 def _add_report(

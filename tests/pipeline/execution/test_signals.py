@@ -14,7 +14,7 @@ import pytest
 from cases import as_toml, small_case
 
 from cordfield.data.errors import ComputationError
-from cordfield.meshing import volume_mesh
+from cordfield.meshing import mesher
 from cordfield.meshing.child import run_in_child
 from cordfield.pipeline import load_case, run_case
 from cordfield.pipeline.execution.cache import NO_CACHE, Cache
@@ -31,8 +31,9 @@ from cordfield.pipeline.uncertainty import emulator
 MORTAL = """
 import os, signal, time
 from pathlib import Path
-from cordfield.meshing import volume_mesh
+from cordfield.meshing import mesher
 
+real_fill = mesher.fill
 IS_CHILD = os.getpid() != int(os.environ["TESTER"])
 
 def die_if_doomed():
@@ -41,9 +42,9 @@ def die_if_doomed():
         doom.unlink()
         signal.raise_signal(number)
 
-def mesh(*arguments):
+def fill(*arguments):
     die_if_doomed()
-    return volume_mesh._mesh(*arguments)
+    return real_fill(*arguments)
 
 def square(number, cache=None):
     if number == 0:
@@ -110,7 +111,7 @@ def test_a_child_without_memory_is_no_fault_of_the_work():
 def test_a_killed_mesher_gives_the_same_mesh_or_none(mortal, tmp_path, monkeypatch):
     geometry, sizes = prepare(load_case(small_case())), CellSizes(2.5)
     undisturbed = mesh_for(geometry, sizes, NO_CACHE)
-    monkeypatch.setattr(volume_mesh, "_mesh", mortal.mesh)
+    monkeypatch.setattr(mesher, "fill", mortal.fill)
     doom(tmp_path, signal.SIGKILL)
     again = mesh_for(geometry, sizes, NO_CACHE)
     assert not list(tmp_path.glob("doom*"))

@@ -1,12 +1,12 @@
 """Our VTK files, as VTK's own readers see them."""
 
-import meshio
 import numpy as np
 import pytest
 import pyvista
 
-from cordfield.pipeline.analysis.shapes import grid_surface, polydata
-from cordfield.pipeline.outputs.files import write_mesh
+from cordfield.pipeline.analysis.shapes import grid_surface
+from cordfield.pipeline.analysis.views import VtkMesh
+from cordfield.pipeline.outputs.vtk_files import write_mesh
 
 
 def test_lines_of_two_lengths_keep_their_points_arrays_and_texts(tmp_path):
@@ -14,9 +14,7 @@ def test_lines_of_two_lengths_keep_their_points_arrays_and_texts(tmp_path):
     arrays = {"part": np.array([-1, 0, 2], np.int8), "threshold": np.array([1.5, np.nan, 3])}
     texts = {"SPACE": ["RAS"], "units": ["V per pole", "mA"]}
     blocks = np.array([[0, 1], [3, 2]]), np.array([[4, 5, 6]])
-    lines = polydata(points, "lines", blocks)
-    lines.cell_data.update(arrays)
-    lines.field_data["units"] = texts["units"]
+    lines = VtkMesh(points, "lines", blocks, cell_data=arrays, texts={"units": texts["units"]})
     write_mesh(tmp_path / "a.vtp", lines)
 
     read = pyvista.read(tmp_path / "a.vtp")
@@ -34,12 +32,9 @@ def test_a_grid_has_its_area_and_is_marked_as_ras(tmp_path):
     assert list(read.field_data["SPACE"]) == ["RAS"]
 
 
-@pytest.mark.parametrize(
-    "mesh",
-    [pyvista.Plane(), meshio.Mesh(np.eye(4, 3), {"tetra": [[0, 1, 2, 3]]})],
-    ids=["vtp", "vtu"],
-)
-def test_a_mesh_that_cannot_be_written_is_an_error(mesh, tmp_path):
+@pytest.mark.parametrize("kind", ["faces", "tetrahedra"])
+def test_a_mesh_that_cannot_be_written_is_an_error(kind, tmp_path):
+    mesh = VtkMesh(np.eye(10, 3), kind, [np.arange(10)[None]])
     with pytest.raises(FileNotFoundError):
         write_mesh(tmp_path / "missing" / "a.vtu", mesh)
 
