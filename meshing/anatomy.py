@@ -7,6 +7,7 @@ so a point at radius r is x = r sin(angle), y = -r cos(angle).
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -35,6 +36,7 @@ ROOT_ENTRIES_MM = 5.9
 CONUS_MM = 45.0  # assumed: this far above its tip, the cord has about its full size
 FILUM_RADIUS_MM = 0.5  # assumed: of the thread into which the cord tapers
 _MOST_NEWTON_STEPS, _SETTLED_MM = 4, 1e-9
+_COARSE = slice(None, None, 8)  # the sections from which those steps start
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +147,14 @@ class Anatomy:
     lower_end_advice: str = ""
     named_s: float | None = None
 
+    @cached_property
+    def _curvature(self) -> Floats:
+        return np.gradient(self.axes[:, 2], self.s, axis=0)
+
+    @cached_property
+    def _coarse_origins(self) -> KDTree:
+        return KDTree(self.origin[_COARSE])
+
     def _along(self, table: Floats, s: ArrayLike) -> Floats:
         row, weight = self._rows(s)
         weight = weight.reshape(weight.shape + (1,) * (table.ndim - 1))
@@ -211,8 +221,10 @@ class Anatomy:
         around = position - np.floor(position)
         first = np.floor(position).astype(np.intp) % len(ANGLES)
         second = (first + 1) % len(ANGLES)
-        lower = table[row, first] * (1 - around) + table[row, second] * around
-        upper = table[row + 1, first] * (1 - around) + table[row + 1, second] * around
+        below, above = table.ravel(), table[1:].ravel()
+        first, second = row * len(ANGLES) + first, row * len(ANGLES) + second
+        lower = below.take(first) * (1 - around) + below.take(second) * around
+        upper = above.take(first) * (1 - around) + above.take(second) * around
         return lower * (1 - along) + upper * along
 
     def outline(self, surface: Surface, s: ArrayLike) -> Floats:
@@ -282,9 +294,8 @@ class Anatomy:
         ndarray, shape (..., 3)
             x, y and s in mm.
         """
-        curvature = np.gradient(self.axes[:, 2], self.s, axis=0)
-        coarse = slice(None, None, 8)
-        s = self.s[coarse][KDTree(self.origin[coarse]).query(world)[1]]
+        curvature = self._curvature
+        s = self.s[_COARSE][self._coarse_origins.query(world)[1]]
         # Newton's method moves each s until its section passes through the point.
         for _ in range(_MOST_NEWTON_STEPS):
             measured = np.clip(s, self.s[0], self.s[-1])
@@ -382,13 +393,15 @@ def from_anchors(anatomy: Anatomy, anchors: Floats) -> Floats:
 
 def radii_of(outlines: Floats) -> Floats:
     """Radii at ANGLES of outlines (n, m, 2) that surround the origin."""
-    angles = np.arctan2(outlines[..., 0], -outlines[..., 1]) % (2 * np.pi)
+    angles = np.arctan2(outlines[..., 0], -outlines[..., 1])
+    angles[angles < 0] += 2 * np.pi
     order = np.argsort(angles, axis=1, kind="stable")
     around = np.column_stack([order[:, -1], order, order[:, 0]])
-    angles = np.take_along_axis(angles, around, axis=1)
+    around += angles.shape[1] * np.arange(len(angles))[:, None]
+    angles = angles.take(around)
     angles[:, 0] -= 2 * np.pi
     angles[:, -1] += 2 * np.pi
-    radii = np.take_along_axis(np.hypot(outlines[..., 0], outlines[..., 1]), around, axis=1)
+    radii = np.hypot(outlines[..., 0], outlines[..., 1]).take(around)
     # One interpolation serves all sections, once each has a stretch of angles to itself.
     start = 8 * np.pi * np.arange(len(outlines))[:, None]
     return np.interp(start + ANGLES, (start + angles).ravel(), radii.ravel())

@@ -9,7 +9,7 @@ from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.errors import InputError
 from cordfield.data.notices import warning
 from cordfield.data.volume import Volume
-from cordfield.meshing.anatomy import CONUS_MM, LEAST_CSF_MM, Anatomy, radii_of
+from cordfield.meshing.anatomy import ANGLES, CONUS_MM, LEAST_CSF_MM, Anatomy, radii_of
 
 _EASING_MM = 12.0  # the cord is stiff, so a tight spot holds it back over this length to each side
 _NOTED_SHORTFALL_MM = 0.02
@@ -27,7 +27,7 @@ def shifted_cord(anatomy: Anatomy, right_mm: float, ventral_mm: float, at_s: flo
     wanted = np.array([right_mm, ventral_mm])
     shift = _room(anatomy, wanted)[:, None] * wanted
     world = np.einsum("ni,nij->nj", shift, anatomy.axes[:, :2])
-    canal = radii_of(anatomy.outline("canal", anatomy.s) - shift[:, None])
+    canal = radii_of(np.moveaxis(_outlines(anatomy.canal) - shift.T[..., None], 0, -1))
     here = int(np.abs(anatomy.s - at_s).argmin())
     grey = anatomy.grey
     if grey is not None:
@@ -113,17 +113,23 @@ def _check_beside_conus(anatomy: Anatomy, at_s: float, squeeze: Floats) -> None:
         )
 
 
+def _outlines(radii: Floats) -> Floats:
+    """x and y (2, sections, angles), from radii at even angles."""
+    angles = ANGLES[:: len(ANGLES) // radii.shape[1]]
+    return radii * np.array([np.sin(angles), -np.cos(angles)])[:, None]
+
+
 def _room(anatomy: Anatomy, shift: Floats) -> Floats:
     """The share (n,) of a shift that each section has room for, eased along the cord."""
-    cord = anatomy.outline("cord", anatomy.s)[:, ::4]
+    cord = _outlines(anatomy.cord[:, ::4])
 
     def fit(rows: Ints, shares: Floats) -> Bools:
-        x, y = np.moveaxis(cord[rows] + shares[:, None, None] * shift, -1, 0)
+        x, y = cord[:, rows] + shift[:, None, None] * shares[:, None]
         gap = anatomy.radius("canal", np.arctan2(x, -y), anatomy.s[rows, None]) - np.hypot(x, y)
         return gap.min(axis=1) >= LEAST_CSF_MM
 
-    share = np.ones(len(cord))
-    tight = np.flatnonzero(~fit(np.arange(len(cord)), share))
+    share = np.ones(len(anatomy.s))
+    tight = np.flatnonzero(~fit(np.arange(len(share)), share))
     # Bisection, in all tight sections at once.
     share[tight] = 0
     for step in 0.5 ** np.arange(1, 10):

@@ -80,13 +80,15 @@ def _compared(anatomy: Anatomy, mask_csf: Floats, rows: Ints, angles: Floats) ->
     """The fit's CSF, the masks' and the difference allowed (3, places), on the worse patch."""
     rays = mask_csf.shape[1]
     columns = np.rint(angles / (2 * np.pi) * rays).astype(np.intp)
-    tables = np.stack([(anatomy.canal - anatomy.cord)[:, :: len(ANGLES) // rays], mask_csf])
+    each = slice(None, None, len(ANGLES) // rays)
+    tables = anatomy.canal[:, each] - anatomy.cord[:, each], mask_csf
     patches = []
     for length_mm, width, rounding_mm in _PATCHES:
         half = round(length_mm / 2 / (anatomy.s[1] - anatomy.s[0]))
         along = np.clip(rows[:, None] + np.arange(-half, half + 1), 0, len(anatomy.s) - 1)
         around = (columns[:, None] + np.arange(width) - width // 2) % rays
-        fitted, masked = tables[:, along[:, :, None], around[:, None]].mean(axis=(2, 3))
+        patch = along[:, :, None], around[:, None]
+        fitted, masked = (table[patch].mean(axis=(1, 2)) for table in tables)
         allowed = np.minimum(rounding_mm, _THIN_CSF_SHARE * np.maximum(fitted, masked))
         patches.append(np.stack([fitted, masked, allowed]))
     small, large = (abs(fitted - masked) / allowed for fitted, masked, allowed in patches)

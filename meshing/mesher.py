@@ -126,7 +126,10 @@ def fill(points: Floats, shells: Sequence[Ints], how: Filling) -> tuple[Floats, 
     """
     used = np.unique(np.concatenate(shells))
     with _model(
-        Algorithm3D=_ALGORITHMS[how.algorithm], Optimize=how.own_optimizer, MeshSizeFromPoints=0, Renumber=0
+        Algorithm3D=_ALGORITHMS[how.algorithm],
+        Optimize=how.own_optimizer,
+        MeshSizeFromPoints=0,
+        Renumber=0,
     ) as model:
         surfaces = [model.addDiscreteEntity(2) for _ in shells]
         for surface, triangles in zip(surfaces, shells, strict=True):

@@ -9,6 +9,7 @@ contacts, and the thin layers of fat and CSF are stretched but hardly sheared.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -40,6 +41,15 @@ class Domain:
     anatomy: Anatomy
     leads: Sequence[PlacedLead]
     window: tuple[float, float]
+
+    @cached_property
+    def guides(self) -> list[Floats]:
+        """Lines that the dura follows, in local coordinates: axes, and several on a paddle."""
+        lines = []
+        for lead in self.leads:
+            sheet = lead.core - lead.radius_mm * lead.outward if lead.model.width_mm else lead.core
+            lines += list(self.anatomy.to_local(sheet[::8, ::2].swapaxes(0, 1)))
+        return lines
 
 
 class MovableMesh:
@@ -168,7 +178,7 @@ def _frames(lead: PlacedLead) -> Floats:
 def _slide(angle: Floats, s: Floats, old: Domain, new: Domain) -> Floats:
     """By what angle points turn: with the leads that are near, and not at all ventrally."""
     turns, weights = [], []
-    for before, after in zip(_guides(old), _guides(new), strict=True):
+    for before, after in zip(old.guides, new.guides, strict=True):
         _, old_angle, old_s = to_polar(before)
         _, new_angle, _ = to_polar(after)
         rising = np.argsort(old_s)
@@ -178,12 +188,3 @@ def _slide(angle: Floats, s: Floats, old: Domain, new: Domain) -> Floats:
         turns.append(turn * (np.cos(angle / 2) / np.cos(lead_angle / 2)) ** 2)
         weights.append(1 / ((angle - lead_angle) ** 2 + beyond**2 + _NEAREST_RADIANS**2))
     return np.average(turns, axis=0, weights=weights)
-
-
-def _guides(domain: Domain) -> list[Floats]:
-    """Lines that the dura follows, in local coordinates: axes, and several on a paddle's face."""
-    lines = []
-    for lead in domain.leads:
-        sheet = lead.core - lead.radius_mm * lead.outward if lead.model.width_mm else lead.core
-        lines += list(domain.anatomy.to_local(sheet[::8, ::2].swapaxes(0, 1)))
-    return lines

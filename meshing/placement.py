@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import grey_opening, maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial import KDTree
 
 from cordfield.data.arrays import Floats
@@ -98,11 +98,13 @@ def resting_depth(anatomy: Anatomy, x: Floats, s: Floats, reach: Floats | float)
 
 def _bridged(y: Floats, step_mm: float, bend_mm: float) -> Floats:
     """Rows of depths, lifted out of each hollow that is tighter than the radius `bend_mm`."""
-    rows, count = np.atleast_2d(y), y.shape[-1]
-    parabola = -((step_mm * np.arange(-count, count + 1)) ** 2) / (2 * bend_mm)
-    # A bottomless margin keeps the ends from counting as hollows.
-    rows = np.pad(rows, ((0, 0), (count, count)), constant_values=1e6)
-    return grey_opening(rows, structure=parabola[None])[:, count:-count].reshape(y.shape)
+    count = y.shape[-1]
+    # An opening by a parabola, whose apex may lie beyond the ends so that those are no hollows.
+    # SciPy's grey_opening takes several times as long.
+    apart = np.arange(-count, 2 * count)[:, None] - np.arange(count)
+    drop = np.where(np.abs(apart) <= count, (step_mm * apart) ** 2 / (2 * bend_mm), np.inf)
+    rows = [((row + drop).min(axis=1)[:, None] - drop).max(axis=0) for row in np.atleast_2d(y)]
+    return np.reshape(rows, y.shape)
 
 
 def _stiffened(y: Floats, s: Floats, bend_mm: float) -> Floats:

@@ -16,10 +16,6 @@ MARGIN_MM = 24.0  # from the outermost contacts to the tube's ends
 # The size of a model with the far field. docs/verification.md has what a larger one changes.
 FAR_MARGIN_MM, BODY_RADIUS_MM = 120.0, 1000.0
 MOST_CELLS = 3_000_000  # about 10 GB to solve
-_DELAUNAY = dict.fromkeys(Region, Filling("delaunay"))
-# HXT is several times faster, but its cord is less accurate.
-_HXT = {Region.CSF: Filling("hxt"), Region.EPIDURAL: Filling("hxt", own_optimizer=False)}
-_FILLINGS = {"hxt": _DELAUNAY | _HXT, "delaunay": _DELAUNAY}
 
 
 def model_window(leads: Sequence[PlacedLead], margin_mm: float = MARGIN_MM) -> tuple[float, float]:
@@ -57,13 +53,21 @@ def build_mesh(
 
     failures: list[str] = []
     for algorithm, nudge in (("hxt", 1.0), ("delaunay", 1.0), ("delaunay", 0.8)):
-        size = scale * nudge
+        size, fillings = scale * nudge, _fillings(algorithm, scale)
         try:
             with Child() as child:
                 mesher = Mesher(child, limit_s)
                 shells = make_shells(mesher, anatomy, leads, window, size, cord_scale or size)
-                return fill_shells(mesher, shells, _FILLINGS[algorithm], size, body_radius_mm)
+                return fill_shells(mesher, shells, fillings, size, body_radius_mm)
         except ComputationError as error:
             failures.append(f"{algorithm}: {error}")
     fix = "Try another mesh.resolution or a larger dura_gap_mm."
     raise ComputationError(f"gmsh could not mesh this case ({'; '.join(failures)}). {fix}")
+
+
+def _fillings(algorithm: str, scale: float) -> dict[Region, Filling]:
+    """HXT is several times faster, but less accurate in the cord and in coarse epidural cells."""
+    fillings = dict.fromkeys(Region, Filling("delaunay")) | {Region.CSF: Filling(algorithm)}
+    if algorithm == "hxt" and scale <= 1:
+        fillings[Region.EPIDURAL] = Filling(algorithm, own_optimizer=False)
+    return fillings

@@ -11,5 +11,6 @@ def interpolate(
     cell: Ints,
     weights: Floats,
     sampled: Floats,
-    contacts: int, /
+    contacts: int,
+    /,
 ) -> None: ...

@@ -28,13 +28,14 @@ class Locator:
     @cached_property
     def centres(self) -> KDTree:
         """A k-d tree, for the few points that a walk from their predecessor does not reach."""
-        return KDTree(self.vertices[self.cells].mean(axis=1), balanced_tree=False)
+        centres = self.vertices.take(self.cells.T, axis=0).mean(axis=0)
+        return KDTree(centres, balanced_tree=False, compact_nodes=False)
 
     @cached_property
     def reach_mm(self) -> float:
         """No point of a cell is further from its centre."""
-        offsets = self.vertices[self.cells] - self.centres.data[:, None]
-        return float(np.sqrt(np.square(offsets).sum(axis=2).max()))
+        offsets = self.vertices.take(self.cells.T, axis=0) - self.centres.data
+        return float(np.sqrt(np.einsum("...i,...i->...", offsets, offsets).max()))
 
 
 def make_locator(vertices: Floats, cells: Ints) -> Locator:
@@ -68,7 +69,9 @@ def locate(locator: Locator, points: Floats, *, thorough: bool = True) -> tuple[
     # nearby.
     still_lost = ~(weights[lost] >= _INSIDE).all(axis=1)
     weights[lost[still_lost]] = np.nan
-    for point in lost[still_lost & (distance < locator.reach_mm) & thorough]:
+    if not (thorough and still_lost.any()):
+        return cell, weights
+    for point in lost[still_lost & (distance < locator.reach_mm)]:
         nearby = locator.centres.query(points[point], k=min(_NEARBY_CELLS, len(locator.cells)))[1]
         tried = _weights_in(locator, np.atleast_1d(nearby), points[point])
         best = tried.min(axis=1).argmax()
@@ -122,9 +125,7 @@ def sample_field(
     def sample_chunk(first: int) -> None:
         cell, weights = locate(sampler.locator, flat[first : first + _CHUNK], thorough=thorough)
         rows = sampled[first : first + _CHUNK]
-        _walk.interpolate(
-            cell_nodes, potentials, cell, weights, rows, rows.shape[1]
-        )
+        _walk.interpolate(cell_nodes, potentials, cell, weights, rows, rows.shape[1])
 
     in_parallel(sample_chunk, range(0, len(flat), _CHUNK))
     if not nan_outside and (outside := np.isnan(sampled[:, 0])).any():

@@ -66,8 +66,9 @@ def _named_roots(response: Response) -> _Roots:
         geometry
     ):
         name = SEGMENTS[segment]
-        for path in rootlets.paths:
-            s = geometry.anatomy.to_local(path)[:, 2]
+        for path, s in zip(
+            rootlets.paths, geometry.anatomy.to_local(rootlets.paths)[..., 2], strict=True
+        ):
             if len(shown := np.flatnonzero((s > caudal) & (s < rostral))) > 1:
                 places = np.linspace(shown[0], shown[-1], _ROOTLET_POINTS)
                 paths.append(between_points(path[None], places[None])[0])

@@ -49,9 +49,9 @@ def run_out(basis: Floats, felt: Ints, over: float) -> Floats:
 
 def from_steps(basis: Floats, steps: Floats) -> Floats:
     """One that starts as `basis` does."""
-    return (basis[:, :1] + np.cumulative_sum(steps, axis=1, include_initial=True)).astype(
-        basis.dtype
-    )
+    summed = np.zeros(basis.shape, steps.dtype)
+    np.cumsum(steps, axis=1, out=summed[:, 1:])
+    return np.add(summed, basis[:, :1], out=np.empty_like(basis, order="C"))
 
 
 def flat_from_mm(geometry: Geometry) -> float:

@@ -23,7 +23,8 @@ _CONTRAST = 3.0
 def without_default_layer(case: Case, anatomy: Anatomy) -> Anatomy:
     """An anatomy from dimensions lies in solid bone, unless the wall takes its place."""
     has_wall = case.wall_scale > 0 or case.anatomy.assumed_wall is not None
-    return replace(anatomy, fat_mm=None) if has_wall and case.anatomy.fat_mm is None else anatomy
+    has_default = case.anatomy.fat_mm is None and anatomy.fat_mm is not None
+    return replace(anatomy, fat_mm=None) if has_wall and has_default else anatomy
 
 
 def wall_keys(case: Case) -> dict[str, float]:
