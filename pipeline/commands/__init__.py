@@ -9,12 +9,12 @@ import io
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from contextlib import nullcontext, redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 from typing import Any, NoReturn, TextIO
 
 from cordfield.data.errors import ComputationError, InputError, printable, readable
-from cordfield.pipeline.commands.terminal import progress_printer
+from cordfield.pipeline.commands.terminal import ProgressPrinter
 
 _COMMANDS = {
     "demo": "run the whole job on a synthetic patient",
@@ -109,12 +109,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _carry_out(options: argparse.Namespace, *, owns_process: bool) -> int:
     if owns_process:
         _interrupt_on(signal.SIGTERM, signal.SIGHUP)
-    options.progress = progress_printer()
-    status = options.main(options)
-    if getattr(options, "pdf", False) and hasattr(options, "output"):
-        from cordfield.pipeline.outputs.publishing import add_pdf
+    options.progress = progress = ProgressPrinter()
+    with progress.never_silent() if owns_process else nullcontext():
+        status = options.main(options)
+        if getattr(options, "pdf", False) and hasattr(options, "output"):
+            from cordfield.pipeline.outputs.publishing import add_pdf
 
-        add_pdf(options.output)
+            progress("Writing report.pdf")
+            add_pdf(options.output)
     return status
 
 

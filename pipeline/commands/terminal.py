@@ -3,18 +3,21 @@
 import argparse
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from threading import Event, RLock, Thread
 from typing import Any
 
 from cordfield.data.errors import printable, readable, shortened
 from cordfield.data.notices import Notice
-from cordfield.pipeline.execution.progress import Progress
+from cordfield.pipeline.execution.progress import Update
 from cordfield.pipeline.results import DISCLAIMER, ProgramResult
 from cordfield.pipeline.results.amplitudes import is_per_pole, unit_name
 from cordfield.pipeline.results.programs import COMPARED, METRICS, GroupResult
 from cordfield.pipeline.results.runs import Uncertainty
 
+_LONGEST_SILENCE_S = 4.0
 _LONGEST_CELL = 200  # in characters
 _FIRST_FEW = 3  # roots and muscles
 _CONTESTS = {"score": "Outscores", "lower_pt": "Lower PT than", "larger_area": "More area than"}
@@ -48,7 +51,11 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="local worker processes (default: one for each core)",
     )
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on this Dask scheduler instead, as tls://HOST:PORT",
+    )
 
 
 def add_intervals(parser: argparse.ArgumentParser) -> None:
@@ -65,11 +72,49 @@ def keywords(options: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in vars(options).items() if name not in ("main", "pdf")}
 
 
-def progress_printer() -> Progress:
-    start = time.perf_counter()
-    return lambda message: print(
-        f"[{time.perf_counter() - start:5.1f} s] {_one_line(message)}", file=sys.stderr, flush=True
-    )
+class ProgressPrinter:
+    """Prints progress to stderr, as plain lines that suit a log as well as a terminal."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._start = self._stage_start = self._last_line = clock()
+        self._stage = ""
+        self._lock = RLock()
+
+    def __call__(self, message: str) -> None:
+        with self._lock:
+            self._last_line = now = self._clock()
+            if not isinstance(message, Update):
+                self._stage, self._stage_start = message, now
+            # One write, so that no other thread's text comes between the line and its end.
+            sys.stderr.write(f"[{now - self._start:5.1f} s] {_one_line(message)}\n")
+            sys.stderr.flush()
+
+    def break_silence(self) -> float:
+        """Names the stage if nothing was said for long. Gives the seconds until that is due."""
+        with self._lock:
+            if self._clock() - self._last_line >= _LONGEST_SILENCE_S:
+                text = f"Still at work after {self._clock() - self._stage_start:.0f} s"
+                self(Update(f"{text}: {self._stage}" if self._stage else text))
+            return self._last_line + _LONGEST_SILENCE_S - self._clock()
+
+    @contextmanager
+    def never_silent(self) -> Iterator[None]:
+        """A thread breaks each silence. It has ended before an error or Ctrl-C is reported."""
+        ended = Event()
+
+        def watch() -> None:
+            with suppress(OSError):  # nobody reads any more, which need not stop the work
+                while not ended.wait(self.break_silence()):
+                    pass
+
+        thread = Thread(target=watch, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
 
 
 def _one_line(text: str) -> str:

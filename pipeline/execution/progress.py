@@ -3,9 +3,13 @@
 import time
 from collections.abc import Callable
 
-_SECONDS_APART = 3.0
+SECONDS_APART = 3.0
 
 type Progress = Callable[[str], None]
+
+
+class Update(str):
+    """A line from within a stage, such as a count. Any other line begins a stage."""
 
 
 def silent(message: str) -> None:
@@ -18,7 +22,7 @@ def every_few_seconds(progress: Progress) -> Progress:
 
     def rarely(message: str) -> None:
         nonlocal last
-        if time.monotonic() - last >= _SECONDS_APART:
+        if time.monotonic() - last >= SECONDS_APART:
             last = time.monotonic()
             progress(message)
 

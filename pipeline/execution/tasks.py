@@ -15,6 +15,7 @@ from cordfield.data.errors import ComputationError, InputError
 from cordfield.data.threads import one_blas_thread, thread_share
 from cordfield.pipeline.execution.cache import Cache, keep, recall
 from cordfield.pipeline.execution.job import Job
+from cordfield.pipeline.execution.progress import Update
 from cordfield.pipeline.results import PlannedProgram, ProgramResult
 from cordfield.pipeline.results.sweeps import VariantResults
 
@@ -63,7 +64,7 @@ def run_tasks[Value](
         if entry and (value := recall(entry, _RETURNED_CLASSES)) is not None:
             outcomes[k] = Outcome(tasks[k].name, value)
     if outcomes:
-        progress(f"{len(outcomes)} of {len(tasks)} were finished earlier")
+        progress(Update(f"{len(outcomes)} of {len(tasks)} were finished earlier"))
 
     pending = {
         k: partial(_attempt, task, cache) for k, task in enumerate(tasks) if k not in outcomes
@@ -79,7 +80,7 @@ def run_tasks[Value](
         ended_at.append(time.perf_counter())
         state = "failed" if outcome.error else "done"
         left = _time_left(ended_at, len(tasks) - len(outcomes))
-        progress(f"{len(outcomes)} of {len(tasks)} {state}{left}: {outcome.name}")
+        progress(Update(f"{len(outcomes)} of {len(tasks)} {state}{left}: {outcome.name}"))
     return [outcomes[k] for k in range(len(tasks))]
 
 

@@ -48,7 +48,7 @@ def test_warnings_tables_and_progress(capsys):
     text = HOSTILE * 20_000
     terminal.print_warnings([warning("any", f"First {text} last")])
     terminal.print_table(["\x1b[2J"], [[HOSTILE], ["\x1b" + "x" * 300_000]])
-    terminal.progress_printer()(text)
+    terminal.ProgressPrinter()(text)
     out, err = capsys.readouterr()
     assert_harmless(out)
     assert_harmless(err)
