@@ -158,6 +158,7 @@ def calibrate_case(
         *timing_warnings(loaded, rows),
         *rate_warnings(loaded, faults.usable),
         *_left_over(folder, calibration),
+        *job.cluster.warnings,
     )
     calibration = replace(
         calibration,

@@ -4,6 +4,7 @@ This machine's workers are plain child processes. A local Dask cluster would tak
 start, and would import the user's script again.
 """
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
@@ -13,9 +14,12 @@ from threading import Thread
 from typing import Any, Self
 
 from cordfield.data.errors import InputError
+from cordfield.data.notices import Notice
 from cordfield.data.threads import thread_count
 from cordfield.meshing.child import Child
 from cordfield.pipeline.execution.dask_workers import Call, connect, run_on_dask
+from cordfield.pipeline.execution.progress import Progress, Update, silent
+from cordfield.pipeline.execution.tls import address_warnings, security_for, uses_tls
 
 _MOST_WORKERS = 1024
 # A child takes a second to start, and its own memory. So beyond this many, each needs some calls.
@@ -29,16 +33,27 @@ class Cluster:
     The children or the connection start when they are first needed, and stop at the context's end.
     """
 
-    def __init__(self, workers: int | None = 1, scheduler: str | None = None) -> None:
+    def __init__(
+        self, workers: int | None = 1, scheduler: str | None = None, progress: Progress = silent
+    ) -> None:
         """`workers` counts local processes; None is one for each core, and 1 is this process."""
         if workers is not None and not 1 <= workers <= _MOST_WORKERS:
             raise InputError(f"workers = {workers} is not a number of workers; use 1 or more.")
         self._workers = min(workers or thread_count(), thread_count())
         self._scheduler = scheduler
+        self._progress = progress
         self._started = ExitStack()
         self._children: list[Child] = []
 
     def __enter__(self) -> Self:
+        """What is wrong with the address is said now, before any work is done or anything sent."""
+        if self._scheduler and uses_tls(self._scheduler):
+            security_for(self._scheduler)
+        for notice in self.warnings:
+            if self._progress is silent:
+                warnings.warn(notice, stacklevel=2)
+            else:
+                self._progress(Update(f"Warning: {notice}"))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -48,12 +63,16 @@ class Cluster:
     def is_remote(self) -> bool:
         return bool(self._scheduler)
 
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        return address_warnings(self._scheduler) if self._scheduler else ()
+
     def run[Value](
         self, calls: Mapping[int, Call[Value]]
     ) -> Iterator[tuple[int, Value | Exception]]:
         """Each call's key and value, as it ends. If its process was lost, the reason instead."""
         if calls and self._scheduler:
-            return run_on_dask(self._client, calls)
+            return run_on_dask(self._client, calls, self._progress)
         if children := self._children_for(len(calls)):
             return _run_in_children(children, calls)
         return ((key, call(thread_count())) for key, call in calls.items())
@@ -61,6 +80,7 @@ class Cluster:
     @cached_property
     def _client(self) -> Any:
         assert self._scheduler
+        self._progress(Update(f"Connecting to the scheduler at {self._scheduler}"))
         return self._started.enter_context(connect(self._scheduler))
 
     def _children_for(self, calls: int) -> list[Child]:

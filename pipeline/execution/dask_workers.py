@@ -5,10 +5,13 @@ import pickle
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from cordfield.data.errors import ComputationError, InputError
+from cordfield.pipeline.execution.progress import SECONDS_APART, Progress, Update
 from cordfield.pipeline.execution.software import Software, differences, software
+from cordfield.pipeline.execution.tls import refused_by, security_for
 
 type Call[Value] = Callable[[int], Value]  # it can be pickled, and is given its number of threads
 
@@ -17,13 +20,20 @@ _ONE_AT_A_TIME = threading.Lock()  # DOLFINx and PETSc are not safe in several t
 # parameters.
 _CANNOT_CALL = (ImportError, SyntaxError, AttributeError, TypeError)
 _MOST_WORKERS_NAMED = 3
+_CONNECT_LIMIT_S = 15
 
 
 def connect(address: str) -> Any:
     from distributed import Client
+    from distributed.comm.core import CommClosedError
 
+    security = security_for(address)
     try:
-        return Client(address, timeout=15, set_as_default=False)
+        return Client(address, security=security, timeout=_CONNECT_LIMIT_S, set_as_default=False)
+    except CommClosedError:
+        raise refused_by(address) from None
+    except RuntimeError as error:  # such as that Dask's own settings require encryption
+        raise InputError(f'Dask does not connect to "{address}": {error}') from None
     except (OSError, ValueError):
         raise InputError(
             f'No Dask scheduler answers at "{address}"; start one, or leave out the option.'
@@ -31,22 +41,43 @@ def connect(address: str) -> Any:
 
 
 def run_on_dask[Value](
-    client: Any, calls: Mapping[int, Call[Value]]
+    client: Any, calls: Mapping[int, Call[Value]], progress: Progress
 ) -> Iterator[tuple[int, Value | Exception]]:
     """Every call checks its worker's software, because a worker can join at any time."""
-    from distributed import as_completed
-
     futures = {}
-    for key, call in calls.items():
-        sealed = _sealed_call(_call_if_same_software, software(), pickle.dumps(call))
-        futures[client.submit(pickle.loads, sealed, pure=False)] = key
+    ended: SimpleQueue[Any] = SimpleQueue()
     try:
-        for future in as_completed(list(futures), loop=client.loop):
+        for key, call in calls.items():
+            sealed = _sealed_call(_call_if_same_software, software(), pickle.dumps(call))
+            future = client.submit(pickle.loads, sealed, pure=False)
+            futures[future] = key
+            future.add_done_callback(ended.put)
+        while futures:
+            try:
+                future = ended.get(timeout=SECONDS_APART)
+            except Empty:
+                _say_if_without_workers(client, len(futures), progress)
+                continue
             yield futures.pop(future), _collect(client, future)
             future.release()
     finally:
         for future in futures:
             future.release()  # the scheduler drops what nobody waits for
+
+
+def _say_if_without_workers(client: Any, queued: int, progress: Progress) -> None:
+    """Workers can be absent at any time: their jobs wait in a queue, or reach their time limit."""
+    scheduler = client.scheduler
+    if client.status != "running" or scheduler is None:
+        return  # the scheduler went away, and the calls are about to be reported as lost
+    try:
+        if client.nthreads():
+            return
+    except OSError:
+        return
+    tasks = "1 task is" if queued == 1 else f"{queued} tasks are"
+    waiting = f"Waiting for a worker to join the scheduler at {scheduler.address}"
+    progress(Update(f"{waiting}: it has none, and {tasks} queued"))
 
 
 def _collect(client: Any, future: Any) -> Any:

@@ -98,5 +98,6 @@ def start_job(
     scheduler: str | None = None,
 ) -> Iterator[Job]:
     """The stages run threads of their own, so BLAS gets only one."""
-    with Cluster(workers, scheduler) as cluster, one_blas_thread():
-        yield Job(Cache.for_output(folder), progress or silent, cluster, folder)
+    progress = progress or silent
+    with Cluster(workers, scheduler, progress) as cluster, one_blas_thread():
+        yield Job(Cache.for_output(folder), progress, cluster, folder)

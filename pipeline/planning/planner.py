@@ -225,7 +225,7 @@ def _match(
         front=(),
         dermatomes=(),
         placements=(),
-        warnings=(*notices, *geometry.warnings, *intervals.warnings),
+        warnings=(*notices, *geometry.warnings, *intervals.warnings, *job.cluster.warnings),
         timings_s=job.timings_s,
         provenance=provenance(responses[:1]),
         uncertainty=intervals.uncertainty,

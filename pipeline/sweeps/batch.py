@@ -94,6 +94,7 @@ def batch_cases(
         warnings=(
             *_warnings(failed, remarks),
             *(text for each in members for text in each.warnings),
+            *job.cluster.warnings,
         ),
         rows=tuple(rows),
         timings_s=job.timings_s,

@@ -130,6 +130,7 @@ def _sweep(case: Case, table: SweepTable, job: Job, *, remesh: bool) -> Sweep:
             *_warnings(table, rows, failed),
             *_other_baselines(table, effects, own_values),
             *geometry.warnings,
+            *job.cluster.warnings,
         ),
         rows=rows,
         curves=tuple(point for points, _ in curves for point in points),
