@@ -2,7 +2,7 @@ BIN := .venv/bin
 LAYERS := data meshing solvers fibers pipeline
 C_SOURCES := $(shell find fibers solvers -name '*.[ch]')
 
-.PHONY: install demo test validate lint docs figures floors wheel pins clean
+.PHONY: install demo conda-demo test validate lint docs figures floors wheel pins clean
 
 # Where Python may not save its bytecode, every command would otherwise compile our sources again.
 install: .venv/compiled
@@ -18,6 +18,10 @@ install: .venv/compiled
 
 demo: install
 	$(BIN)/cordfield demo -o out/demo
+
+# The demo by the conda route, beside the wheel's where that runs.
+conda-demo:
+	if bash .ci/platform 2>/dev/null; then $(MAKE) install && bash .ci/conda --compare; else bash .ci/conda; fi
 
 test: install
 	$(BIN)/pytest -q -n 2 --dist loadfile
