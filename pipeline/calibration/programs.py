@@ -13,6 +13,7 @@ from cordfield.pipeline.case.key_paths import key_parts
 from cordfield.pipeline.case.keys import with_keys
 from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.job import Job
+from cordfield.pipeline.execution.progress import prefixed
 from cordfield.pipeline.results import ProgramResult
 from cordfield.pipeline.results.calibrations import Predicted, ProgramChange
 from cordfield.pipeline.run import activate, place, solve
@@ -59,7 +60,7 @@ def _run(
     if not wanted:
         return {}, []
     case = with_keys(case, {"intervals": True, "groups": []})
-    own = replace(job, progress=lambda message: job.progress(f"{when}: {message}"))
+    own = replace(job, progress=prefixed(job.progress, when))
     responses = activate(solve(case, place(case, own), own), own)
     # A range that names a program by its place needs all of them in their places.
     is_indexed = any(

@@ -16,6 +16,11 @@ def silent(message: str) -> None:
     """The progress of work that nobody watches."""
 
 
+def prefixed(progress: Progress, prefix: str) -> Progress:
+    """An `Update` stays one."""
+    return lambda message: progress(type(message)(f"{prefix}: {message}"))
+
+
 def every_few_seconds(progress: Progress) -> Progress:
     """For many short tasks. It drops each line that follows the last one too soon."""
     last = time.monotonic()

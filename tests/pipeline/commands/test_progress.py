@@ -8,7 +8,7 @@ import pytest
 
 from cordfield.pipeline import commands
 from cordfield.pipeline.commands import fiber, main, terminal
-from cordfield.pipeline.execution.progress import Update
+from cordfield.pipeline.execution.progress import Update, prefixed
 
 
 def test_a_silence_of_four_seconds_names_the_stage_and_its_age(capsys):
@@ -22,14 +22,14 @@ def test_a_silence_of_four_seconds_names_the_stage_and_its_age(capsys):
     assert (at(1), at(4), at(5)) == (3, 4, 3)
     progress("Running 2 variants")
     assert (at(8.5), at(9), at(11)) == (0.5, 4, 2)
-    progress(Update("1 of 2 done"))
+    prefixed(progress, "Before")(Update("1 of 2 done"))
     assert (at(14), at(15)) == (1, 4)
     assert capsys.readouterr() == (
         "",
         "[  4.0 s] Still at work after 4 s\n"
         "[  5.0 s] Running 2 variants\n"
         "[  9.0 s] Still at work after 4 s: Running 2 variants\n"
-        "[ 11.0 s] 1 of 2 done\n"
+        "[ 11.0 s] Before: 1 of 2 done\n"
         "[ 15.0 s] Still at work after 10 s: Running 2 variants\n",
     )
 
