@@ -38,6 +38,7 @@ dependencies:
   - tomli-w>=1.0
   - vtk-base>=9.3
   - weasyprint>=68
+  - zopfli  # WeasyPrint requires it, but conda-forge's package leaves it out
   - pip
   - pip:
       - ./.ci/conda-marker
