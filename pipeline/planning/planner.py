@@ -72,8 +72,8 @@ def plan_case(
     progress : callable, optional
         It gets a line of text as each stage begins.
     workers : int or None
-        Local processes for scenarios, placements and intervals. None is one for each core, and 1
-        is this process.
+        Local processes for scenarios and placements. None is one for each core, and 1 is this
+        process.
     scheduler : str, optional
         The address of a Dask scheduler to use instead.
     intervals : bool, optional
