@@ -7,7 +7,6 @@
 name: cordfield
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.12
   - c-compiler  # for our kernel, and for DOLFINx's forms at run time
@@ -38,11 +37,11 @@ dependencies:
   - tomli-w>=1.0
   - vtk-base>=9.3
   - weasyprint>=68
-  - zopfli  # WeasyPrint requires it, but conda-forge's package leaves it out
   - pip
   - pip:
       - ./.ci/conda-marker
-      # The builds of these that conda-forge offered us need NumPy 1 or Python 3.11.
+      # We found no builds of these on conda-forge that go with the rest.
       - pylibjpeg>=2.0
       - pylibjpeg-libjpeg>=2.2
       - pynrrd>=1.1
+      - zopfli  # for WeasyPrint

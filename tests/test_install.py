@@ -29,12 +29,12 @@ CHECKS = runpy.run_path(ROOT / ".ci/conda_checks.py")
 def test_the_environment_file_has_the_projects_dependencies_and_bounds():
     [wheel] = REQUIRED[WHEEL]
     series = ".".join(wheel.version.split(".")[:2])
-    only_conda = {f"fenics-dolfinx={series}", "petsc=*=real*", "mpich"}
-    only_conda |= {"c-compiler", "pip", "zopfli"}
-    assert only_conda <= set(FROM_CONDA)
+    only_here = {f"fenics-dolfinx={series}", "petsc=*=real*", "mpich"}
+    only_here |= {"c-compiler", "pip", "zopfli"}
+    assert only_here <= {*FROM_CONDA, *FROM_PIP}
 
     on_pypi = {"python-gmsh": "gmsh", "matplotlib-base": "matplotlib", "vtk-base": "vtk"}
-    listed = [Requirement(line) for line in (*FROM_CONDA, *FROM_PIP) if line not in only_conda]
+    listed = [Requirement(line) for line in (*FROM_CONDA, *FROM_PIP) if line not in only_here]
     found = {on_pypi.get(own.name, own.name): own.specifier for own in listed}
     assert found.pop("python") == PROJECT["requires-python"]
     assert found == {name: bounds for name, bounds in REQUIRED.items() if name != WHEEL}
