@@ -53,7 +53,7 @@ def view_films(geometry: Geometry, scan: Volume | None) -> Films:
             [-half_mm, half_mm],
         ]
     )
-    bone_from, bone_mm = _bone(anatomy, beam, box, axis, s)
+    bone_from, bone_mm = _bone(anatomy, beam, box, axis, s, may_assume=scan is None)
     empty = np.empty((0, 0), np.uint8)
     scanned = _scanned(scan, beam, box, axis) if scan else {"behind": empty, "side": empty}
     measured = s[(anatomy.s[0] <= s) & (s <= anatomy.s[-1])]
@@ -80,7 +80,7 @@ def _grid(box: Floats, step_mm: float) -> list[Floats]:
 
 
 def _bone(
-    anatomy: Anatomy, beam: _Beam, box: Floats, axis: Floats, s: Floats
+    anatomy: Anatomy, beam: _Beam, box: Floats, axis: Floats, s: Floats, *, may_assume: bool
 ) -> tuple[str, Floats]:
     """Where it is from, and its thickness in each cell: (z, x, y)."""
     x, y, z = _grid(box, _BONE_STEP_MM)
@@ -91,7 +91,7 @@ def _bone(
     bare = lacks_laminae(replace(anatomy, fat_mm=None))
     axis_x, axis_y, own_s = (np.interp(z, axis[:, 2], own) for own in (*axis.T[:2], s))
     rows = (np.interp(own_s, anatomy.s, bare) > 0.5) & np.isfinite(height_in_level(anatomy, own_s))
-    if rows.any():
+    if may_assume and rows.any():
         # Each row stands for a section, which is near enough for vertebrae that are assumed.
         across, ahead = x[:, None] - axis_x[rows, None, None], y - axis_y[rows, None, None]
         local = np.stack(np.broadcast_arrays(across, ahead, own_s[rows, None, None]), axis=-1)

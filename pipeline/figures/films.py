@@ -43,8 +43,8 @@ def films_figure(films: Films, contacts: str, first_contact: int) -> Figure:
                 list(films.leads[:, film]), facecolor=(1, 1, 1, 0.7), edgecolor=INK, lw=0.4
             )
         )
-        # Seen from the side, an active contact must not hide behind its neighbours.
-        order = np.argsort([fill != "black" for fill in fills], kind="stable")
+        # Seen from the side, a cathode must not hide behind its neighbours.
+        order = np.argsort([("black", BLUE, ACTIVE).index(fill) for fill in fills], kind="stable")
         shapes, colours = list(films.contacts[order, film]), [fills[k] for k in order]
         axes.add_collection(PolyCollection(shapes, facecolor=colours, edgecolor=colours, lw=0.5))
         for x, side, align in ((0.04, sides[0], "left"), (0.96, sides[1], "right")):
@@ -68,7 +68,7 @@ def _draw_spine(axes: Axes, films: Films, film: int) -> None:
         axes.imshow(np.interp(scan, (0, 255), _SCAN_GREYS), "gray", vmin=0, vmax=1, **style)
     else:
         axes.imshow(np.full((1, 1), _CLEAR), "gray", vmin=0, vmax=1, **style)
-    if films.bone_from and not (scan.size and "mask" not in films.bone_from):
+    if films.bone_from:
         opacity = (1 - (_DARKEST_ON_SCAN if scan.size else _DARKEST)) * absorbed.clip(0, 1)
         axes.imshow(np.dstack([np.zeros((*opacity.shape, 3)), opacity]), **style)
     for edge in np.split(films.canal[film], 2):
