@@ -79,7 +79,7 @@ def pixels_of(element):
 
 
 def hidden_sideways(page):
-    """What a reader would miss: by how much the page is too wide, and what scrolls with no cue."""
+    """By how much the page is too wide, what scrolls with no cue, and cells that overprint."""
     return page.evaluate(
         """async () => {
         for (let k = 0; k < 3; k++) await new Promise(requestAnimationFrame);
@@ -88,8 +88,9 @@ def hidden_sideways(page):
             && getComputedStyle(box, "::before").display !== "none";
         const isCut = (box) => box instanceof HTMLElement && box.scrollWidth > box.clientWidth + 1
             && getComputedStyle(box).overflowX !== "visible" && !box.matches("select, input");
-        const wrong = [...document.querySelectorAll("body *")]
-            .filter((box) => box.checkVisibility() && isCut(box) !== hasCue(box));
+        const overprints = (box) => box.matches("td, th") && box.scrollWidth > box.clientWidth + 1;
+        const wrong = [...document.querySelectorAll("body *")].filter(
+            (box) => box.checkVisibility() && (isCut(box) !== hasCue(box) || overprints(box)));
         return [...(excess ? [excess] : []), ...wrong.map((box) => box.outerHTML.slice(0, 120))];
     }"""
     )

@@ -80,9 +80,7 @@ def pulses_of(programs: Sequence[ProgramResult]) -> str:
     """For a sentence, as in "biphasic pulses of 100 to 300 µs". They share a waveform."""
     if not (widths := sorted(filter(None, (own.pulse_width_us for own in programs)))):
         return "pulses from a file"
-    ends = dict.fromkeys(
-        f"{width:,.4g}" if width < 1000 else f"{width:,.0f}" for width in (widths[0], widths[-1])
-    )
+    ends = dict.fromkeys(f"{round(width, 1):,g}" for width in (widths[0], widths[-1]))
     return f"{programs[0].waveform} pulses of {' to '.join(ends)}\u00a0µs"
 
 

@@ -1,7 +1,7 @@
 """A cohort's report: its key, its warnings, and why a case failed."""
 
 import pytest
-from browsing import opened
+from browsing import hidden_sideways, opened
 from cases import as_toml, small_case
 
 from cordfield.pipeline import batch_cases, draw_figures
@@ -34,7 +34,8 @@ def test_warnings_come_before_notes_and_failures_have_reasons_but_no_names(brows
     assert main(["report", str(folder)]) == 0
     assert (folder / "report.html").read_text() == html
 
-    page, _ = opened(browser, folder)
+    page, _ = opened(browser, folder, viewport={"width": 360, "height": 740})
+    assert hidden_sideways(page) == []
     reasons = page.locator(".reason").all_inner_texts()
     for reason, words in zip(
         reasons, ("lateral_mm", "anatomy.cord", "anatomy is missing", "cannot be read"), strict=True

@@ -89,7 +89,7 @@ def test_left_right_and_the_numbers_stand_out_in_a_dark_browser(browser, several
 
 
 @pytest.mark.parametrize(
-    "kind", ["run", "sweep", "batch", *slow("ecap", "plan", "intervals", "study")]
+    "kind", ["run", "sweep", *slow("batch", "ecap", "plan", "intervals", "study")]
 )
 def test_nothing_is_cut_off_without_a_cue(browser, report_of, kind):
     page, events = opened(browser, report_of(kind))
