@@ -10,7 +10,6 @@ from cordfield.fibers.paths.columns import column_section
 from cordfield.fibers.pulses import phase_charge_ms
 from cordfield.pipeline.analysis.views import SLIDER_END, ProgrammerModel, ProgrammerView
 from cordfield.pipeline.execution.cache import Cache
-from cordfield.pipeline.results.metrics import ratio
 from cordfield.pipeline.stages.activation import Response
 from cordfield.pipeline.stages.charge import contact_areas_cm2
 from cordfield.pipeline.stages.firing_rule import NEVER_MA
@@ -25,8 +24,6 @@ from cordfield.pipeline.stages.linear import (
     sparse_columns,
 )
 from cordfield.pipeline.stages.perception import Perception, perceive
-from cordfield.pipeline.stages.populations import Population
-from cordfield.pipeline.stages.region import Contour
 
 _MOST_VALUES = 1_500_000  # of one model's columns, which then take 4 MB of the page
 _MOST_MODELS, _MOST_VALUES_IN_ALL = 4, 2 * _MOST_VALUES
@@ -35,8 +32,6 @@ _EXAMPLES = 400  # programs that pick the roots' nodes
 # the first fiber.
 _CHECKED, _CHECKED_IN_FULL = (20, 8), (5, 2)
 _CHECKED_FIBERS = 6  # of each population: the most excitable ones, which the full model simulates
-_SIDE_OF_EVERY = 3  # of those programs; the side needs three times as many fibers
-_NEAR_DT = 0.1  # a fiber whose estimate is so near to DT may lie on either side of it
 
 
 def view_programmer(
@@ -81,18 +76,18 @@ def _model_for(
     field = solution.field.conductance, geometry.contact_s, anatomy.root_entry_ratio
     segments = geometry.segments, anatomy.root_entries_mm, anatomy.traced_roots
     fibers = solution.settings.model_dump(), segments, solution.own_layouts
-    greatest = max(own.program.discomfort_ratio for own in alike)
+    highest = SLIDER_END * max(own.program.discomfort_ratio for own in alike)
     with one_blas_thread():
         return cache.get(
             "programmer",
-            (field, fibers, waveform, greatest, geometry.has_own_sources),
-            lambda: _for_page(fitted or linear_model(solution, waveform), greatest),
+            (field, fibers, waveform, highest, geometry.has_own_sources),
+            lambda: _for_page(fitted or linear_model(solution, waveform), highest),
             [ProgrammerModel],
         )
 
 
-def _for_page(model: LinearModel, discomfort_ratio: float) -> ProgrammerModel:
-    """It holds the roots that may fire within the slider's range."""
+def _for_page(model: LinearModel, highest: float) -> ProgrammerModel:
+    """It holds the roots that may fire by `highest` times PT."""
     solution = model.solution
     (grid, columns), (roots, _), *own = model.sparse.items()
     assert isinstance(columns, LinearFibers)
@@ -101,7 +96,6 @@ def _for_page(model: LinearModel, discomfort_ratio: float) -> ProgrammerModel:
         grid = sparse_columns(solution, 2 * pairs)
         columns = model.linearised(grid)
     assert grid.grid is not None
-    highest = SLIDER_END * discomfort_ratio
     first_nodes = first_to_fire(model.whole(roots), model.examples[:_EXAMPLES], highest)
 
     count, pairs = _CHECKED_IN_FULL if solution.settings.perception_fraction else _CHECKED
@@ -109,7 +103,7 @@ def _for_page(model: LinearModel, discomfort_ratio: float) -> ProgrammerModel:
     unseen = np.concatenate([random, _wide_pairs(model, pairs)])
     shown = {grid: columns, roots: first_nodes, **dict(own)}
     thresholds = {each: fibers.thresholds(unseen) for each, fibers in shown.items()}
-    estimated, true = perceive(thresholds, discomfort_ratio), _true(model, unseen, discomfort_ratio)
+    estimated, true = perceive(thresholds, 1), _true(model, unseen)
     errors, wide_errors = _errors(estimated.pt, true.pt, count)
     root_errors, wide_root_errors = _errors(estimated.pt_dr, true.pt_dr, count)
 
@@ -138,7 +132,6 @@ def _for_page(model: LinearModel, discomfort_ratio: float) -> ProgrammerModel:
         wide_errors=wide_errors,
         root_errors=root_errors,
         wide_root_errors=wide_root_errors,
-        side_errors=_side_errors(model, grid, unseen, estimated, true.dt),
         phase_charge_ms=np.array([phase_charge_ms(model.waveform)]),
     )
 
@@ -158,32 +151,8 @@ def _errors(estimated: Floats, true: Floats, count: int) -> list[Floats]:
     return [own[np.isfinite(own)] for own in np.split(errors, [count])]
 
 
-def _side_errors(
-    model: LinearModel, grid: Population, currents: Floats, estimated: Perception, true_dt: Floats
-) -> Floats:
-    """Against the same grid at the true DT, with the fibers at the region's edge simulated."""
-    some = np.flatnonzero(np.isfinite(true_dt))[::_SIDE_OF_EVERY]
-    estimates, dt = estimated.columns[some], true_dt[some, None, None]
-    crossed = np.diff(estimates <= dt, axis=1)
-    at_edge = np.abs(estimates / dt - 1) < _NEAR_DT
-    at_edge[:, :-1] |= crossed
-    at_edge[:, 1:] |= crossed
-    if not at_edge.any():
-        return np.empty(0)
-    programs, layers, strips = np.nonzero(at_edge)
-    fibers, true = layers * estimates.shape[2] + strips, estimates.copy()
-    true[at_edge] = model.simulated(grid, currents[some][programs], fibers[:, None])[:, 0]
-
-    def left_share(columns: Floats, amplitude: Floats) -> Floats:
-        thickness = Contour(columns, estimated.depths_mm, amplitude[some]).thickness_mm
-        return ratio(thickness[:, : thickness.shape[1] // 2].sum(axis=1), thickness.sum(axis=1))
-
-    errors = left_share(estimates, estimated.dt) - left_share(true, true_dt)
-    return errors[np.isfinite(errors)]
-
-
-def _true(model: LinearModel, currents: Floats, discomfort_ratio: float) -> Perception:
-    """PT and DT as a run finds them, from those of the run's own fibers that can be the first."""
+def _true(model: LinearModel, currents: Floats) -> Perception:
+    """PT as a run finds it, from those of the run's own fibers that can be the first."""
     solution, needs_all = model.solution, model.solution.settings.perception_fraction > 0
     thresholds = {}
     for own in (solution.columns if needs_all else solution.column_layers(1), *solution.counted):
@@ -191,7 +160,7 @@ def _true(model: LinearModel, currents: Floats, discomfort_ratio: float) -> Perc
         fibers = order if own.grid and needs_all else order[:, :_CHECKED_FIBERS]
         thresholds[own] = np.full(order.shape, np.inf)
         np.put_along_axis(thresholds[own], fibers, model.simulated(own, currents, fibers), axis=1)
-    return perceive(thresholds, discomfort_ratio)
+    return perceive(thresholds, 1)
 
 
 def _whole(values: Floats) -> tuple[Ints, float]:

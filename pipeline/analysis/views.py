@@ -215,11 +215,10 @@ class ProgrammerModel:
     errors: Floats  # of its PT against the full model's, in programs that it was not fitted to
     # As `roots`, for the user's fibers that count toward PT.
     own_fibers: Ints = field(default_factory=lambda: np.empty((0, 0), np.int16))
-    # The rest are empty in an older view. These four are as `errors`.
+    # The rest are empty in an older view. These three are as `errors`.
     wide_errors: Floats = _empty()  # for an anode and a cathode far apart
     root_errors: Floats = _empty()  # of the first root's threshold
     wide_root_errors: Floats = _empty()
-    side_errors: Floats = _empty()  # differences in the share on the left
     phase_charge_ms: Floats = _empty()  # one value: a phase's charge at 1 mA
 
 

@@ -101,6 +101,7 @@ def render(contents: Contents, pictures: dict[str, bytes]) -> str:
             "data": programmer.programmer_data(view.programmer, main),
             "body": programmer.body_data(view.programmer, drawn_body),
             "errors": list(map(programmer.error_rows, view.programmer.models)),
+            "side_error": programmer.SIDE_ERROR_POINTS,
         }
     return (
         _templates()

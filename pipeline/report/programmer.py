@@ -40,6 +40,10 @@ from cordfield.pipeline.stages.program_warnings import (
 from cordfield.pipeline.stages.region import COVERED_DEPTH_MM, ThresholdMap, knot_depths
 from cordfield.pipeline.stages.somatotopy import NO_CURRENT, WHOLE_ROOTLET
 
+# The error of the share on a side, in points, over the programs of docs/verification.md. It comes
+# from the sparse grid, so measuring it in a patient would take a full run of each program.
+SIDE_ERROR_POINTS = {"typical": 1, "usual": 5, "worst": 17}
+
 
 @dataclass(frozen=True)
 class _Listed:
@@ -150,6 +154,8 @@ def _program_data(
     result, table = listed.result, listed.table
     polarity = parse_contacts(result.contacts)
     is_set = result.area_in_use_mm2 is not None and table.share_of_pt is None
+    # A plan's other programs may share a name with one that it ranks.
+    is_main = isinstance(main, Results) or result in main.ranked
 
     def for_any(contacts: str) -> list[dict[str, str]]:
         own = table.model_copy(update={"contacts": contacts})
@@ -181,7 +187,9 @@ def _program_data(
             "pt": in_ma(result, result.pt),
             "dt": in_ma(result, result.dt),
             "side": side(result),
-            "warnings": _notices(own for own in main.warnings if own.program == result.name),
+            "warnings": _notices(
+                own for own in main.warnings if is_main and own.program == result.name
+            ),
         },
     }
 
@@ -234,18 +242,15 @@ def body_data(view: ProgrammerView, drawn: BodyMap) -> dict[str, Any]:
 def error_rows(model: ProgrammerModel) -> list[tuple[str, int, str, str]]:
     """What was compared, in how many programs, and its typical and its worst error."""
     rows = []
-    for title, errors, unit in (
-        ("PT and DT", model.errors, "%"),
-        ("The same, for wide pairs", model.wide_errors, "%"),
-        ("The first root's threshold", model.root_errors, "%"),
-        ("The same, for wide pairs", model.wide_root_errors, "%"),
-        ("The share on each side", model.side_errors, "points"),
+    for title, errors in (
+        ("PT and DT", model.errors),
+        ("The same, for wide pairs", model.wide_errors),
+        ("The first root's threshold", model.root_errors),
+        ("The same, for wide pairs", model.wide_root_errors),
     ):
         if len(errors):
             typical, worst = np.percentile(100 * np.abs(errors), [50, 100])
-            rows.append(
-                (title, len(errors), f"{typical:.1f}\u00a0{unit}", f"{worst:.1f}\u00a0{unit}")
-            )
+            rows.append((title, len(errors), f"{typical:.1f}\u00a0%", f"{worst:.1f}\u00a0%"))
     return rows
 
 

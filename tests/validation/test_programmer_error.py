@@ -5,23 +5,28 @@ import pytest
 from browsing import programmer_errors
 from cases import TWO_LEADS, pam50, thin_csf_subject
 
+from cordfield.pipeline.report.programmer import SIDE_ERROR_POINTS
+
 pytestmark = pytest.mark.validation
 
 PROGRAMS = 100
 SEGMENTAL_PROGRAMS = 40  # fewer, as each needs every rootlet simulated
-STATED = ("PT", "wide PT", "roots", "wide roots", "side")  # the rows of the page's own table
+STATED = ("PT", "wide PT", "roots", "wide roots")  # the rows of the page's own table
 
 
 def check(title, found):
     print(f"\n{title}: median, 95 % and worst; and the page's worst")
     for name, stated in zip(STATED, found["stated"], strict=True):
         print(name, *(f"{own:.1%}" for own in (*np.percentile(found[name], [50, 95, 100]), stated)))
-    for name in STATED[:4]:
+    for name in STATED:
         assert np.mean(np.less(found[name], 0.08)) >= 0.95, name
     # The page's few programs cannot show the very worst, but most must lie within what it states.
     for name, stated in zip(STATED, found["stated"], strict=True):
         rounding = 0.005  # of the figures on the page
         assert np.mean(np.less(found[name], stated + rounding)) >= 0.75, name
+    median, usual, worst = 100 * np.percentile(found["side"], [50, 95, 100])
+    print(f"side {median:.1f} {usual:.1f} {worst:.1f} points")
+    assert median < SIDE_ERROR_POINTS["typical"] and usual < SIDE_ERROR_POINTS["usual"]
     assert found["wrong side"] == []
 
 

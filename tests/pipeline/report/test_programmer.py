@@ -41,7 +41,8 @@ def test_a_program_is_clicked_together_and_estimated(browser, demo):
         assert f"mostly {side}" in page.inner_text("#programmer-side")
     page.click("#programmer-reset")
     assert shown_pt(page) == pytest.approx(first["pt"], rel=0.08)
-    assert len(stated_errors(page)) == 5 and min(stated_errors(page)) > 0
+    assert len(stated_errors(page)) == 4 and min(stated_errors(page)) > 0
+    assert re.search(r"at worst \d+ off", page.inner_text("#programmer-side-error"))
     assert events == []
 
 
