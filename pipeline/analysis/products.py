@@ -15,7 +15,13 @@ from cordfield.pipeline.analysis.scene import view_scene
 from cordfield.pipeline.analysis.shapes import run_meshes
 from cordfield.pipeline.analysis.summary import RunOptions
 from cordfield.pipeline.analysis.surface import CordSurface, activating_surface
-from cordfield.pipeline.analysis.viewing import view_body, view_group, view_programs, view_visit
+from cordfield.pipeline.analysis.viewing import (
+    MOST_VIEWED,
+    view_body,
+    view_group,
+    view_programs,
+    view_visit,
+)
 from cordfield.pipeline.analysis.views import AnatomyView, Products, Row, View
 from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.cache import Cache
@@ -82,9 +88,9 @@ def plan_products(
     if plan.costs:
         rows["costs.csv"] = [{**own, "unit": unit_name(plan.ranked[0])} for own in plan.costs]
     surface = activating_surface(solution)
-    # A section needs every fiber simulated.
+    # A view needs every rootlet simulated.
     viewed = responses[:1] if solution.case.plan.is_train else responses
-    view = _view(anatomy, surface, viewed, groups, cache, fitted)
+    view = _view(anatomy, surface, viewed, groups, cache, fitted, simulated=1)
     if plan.implant:
         view = replace(view, films=view_films(solution.geometry, _scan(solution.case)))
     return Products(
@@ -169,13 +175,14 @@ def _view(
     groups: Sequence[Group],
     cache: Cache,
     fitted: LinearModel | None = None,
+    simulated: int = MOST_VIEWED,
 ) -> View:
     solution, wanted = responses[0].solution, Target()
     with suppress(InputError):  # a run is not refused for the target of a plan
         wanted = parse_target(solution.case.plan.target, "target")
     return View(
         anatomy,
-        view_programs(solution.geometry, surface, responses),
+        view_programs(solution.geometry, surface, responses, simulated),
         body=view_body(responses[0], wanted),
         programmer=view_programmer(responses, cache, fitted),
         group_bodies=tuple(view_group(group, wanted) for group in groups),

@@ -91,10 +91,16 @@ def _contact_places(geometry: Geometry) -> dict[str, Any]:
 
 
 def view_programs(
-    geometry: Geometry, surface: CordSurface, responses: Sequence[Response]
+    geometry: Geometry,
+    surface: CordSurface,
+    responses: Sequence[Response],
+    simulated: int = MOST_VIEWED,
 ) -> tuple[ProgramView, ...]:
-    """Of the first MOST_VIEWED."""
-    return tuple(_view_program(geometry, surface, each) for each in responses[:MOST_VIEWED])
+    """Of the first MOST_VIEWED. After so many `simulated` sections, the others are learnt."""
+    return tuple(
+        _view_program(geometry, surface, own, own.section if k < simulated else own.learnt_section)
+        for k, own in enumerate(responses[:MOST_VIEWED])
+    )
 
 
 def _view_section(
@@ -112,12 +118,16 @@ def _view_section(
     )
 
 
-def _view_program(geometry: Geometry, surface: CordSurface, response: Response) -> ProgramView:
+def _view_program(
+    geometry: Geometry, surface: CordSurface, response: Response, section: ThresholdMap
+) -> ProgramView:
+    dt = response.result.dt
+    region = None if dt is None else activated_region(section, dt)
     dorsal = np.abs(surface.angle) <= np.pi / 2 + 1e-9
     labels = {name: own.reshape(2, -1)[0] for name, own in response.roots.population.labels.items()}
     return ProgramView(
-        **vars(_view_section(geometry, response.section, response.region)),
-        recruitment=area_curve(response.section, response.result.pt),
+        **vars(_view_section(geometry, section, region)),
+        recruitment=area_curve(section, response.result.pt),
         root_s=labels["entry_mm"],
         root_segments=labels.get("segment", np.empty(0, str)),
         roots=response.roots.thresholds.amplitude.reshape(2, -1),

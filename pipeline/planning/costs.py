@@ -37,8 +37,10 @@ def coverage_costs(goal: Goal, ranking: Ranking, best: Confirmed) -> tuple[Cost,
 
 def _as_planned(goal: Goal, program: Confirmed) -> Cost:
     """Its amplitude may have been rounded down since it was scored."""
-    measures = program.measures.copy()
-    measures["max_current_ma"] = program.brief.amplitude_ma
+    measures, response = program.measures.copy(), program.response
+    at_dt = response.decision.perception
+    amplitude = response.program.amplitude_for(at_dt.pt, at_dt.dt)
+    measures["max_current_ma"] = amplitude * response.drive.total_ma
     return _cost(goal, program, measures[0])
 
 

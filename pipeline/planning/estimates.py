@@ -1,13 +1,16 @@
 """Two quick estimates of many programs' measures.
 
 One is linear, on a sparse grid of fibers. The other takes all fibers, and corrects their linear
-thresholds by simulating a few: where perception begins, and along the activation's edge at DT.
+thresholds by learnt ones: where perception begins, along the activation's edge at DT, and in the
+roots that may fire.
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from cordfield.data.arrays import Floats, Ints
 from cordfield.data.threads import in_parallel
+from cordfield.pipeline.execution.progress import Progress, silent
 from cordfield.pipeline.planning.scoring import Goal, measure
 from cordfield.pipeline.stages.deciding import NEAR_DT
 from cordfield.pipeline.stages.firing_rule import NEVER_MA
@@ -16,18 +19,21 @@ from cordfield.pipeline.stages.perception import Perception, perceive
 from cordfield.pipeline.stages.populations import Population
 
 # The factor by which each estimate of an amplitude may be off.
-LINEAR_ERROR, CABLE_ERROR = 1.25, 1.02
+LINEAR_ERROR, LEARNT_ERROR = 1.25, 1.02
 _CHUNK = 512
 _MORE_LAYERS = 10
-_EDGE_FIBERS = 6
-# How many fibers of another population are simulated if it may fire first, and if only before DT.
+_FIRST_FIBERS, _EDGE_FIBERS = 3, 24  # corrected in the columns; the first on each side
+# How many fibers of another population are corrected if it may fire first, and if only before DT.
 _IF_FIRST, _IF_LATER = 4, 2
 _LINEAR_EXCESS = 1.1  # a linear threshold may be too high by this factor
-_NEAREST_MM2 = 1e-4  # keeps the weight of a simulated fiber finite at its own place
+_NEAREST_MM2 = 1e-4  # keeps the weight of an anchor finite at its own place
 
 
-def linear_estimate(goal: Goal, model: LinearModel, currents: Floats) -> np.ndarray:
+def linear_estimate(
+    goal: Goal, model: LinearModel, currents: Floats, progress: Progress = silent
+) -> np.ndarray:
     def estimate(first: int) -> np.ndarray:
+        progress(f"{first:,} of {len(currents):,} programs are screened")
         chunk = currents[first : first + _CHUNK]
         thresholds = {population: own.thresholds(chunk) for population, own in model.sparse.items()}
         perception = perceive(thresholds, goal.settings.discomfort_ratio)
@@ -36,7 +42,7 @@ def linear_estimate(goal: Goal, model: LinearModel, currents: Floats) -> np.ndar
     return np.concatenate(in_parallel(estimate, range(0, len(currents), _CHUNK)))
 
 
-def cable_estimate(goal: Goal, model: LinearModel, currents: Floats) -> np.ndarray:
+def learnt_estimate(goal: Goal, model: LinearModel, currents: Floats) -> np.ndarray:
     solution, ratio = goal.solution, goal.settings.discomfort_ratio
     linear = {own: model.whole(own).thresholds(currents) for own in solution.counted}
     columns = solution.columns
@@ -50,13 +56,13 @@ def cable_estimate(goal: Goal, model: LinearModel, currents: Floats) -> np.ndarr
         if population is columns:
             return _corrected_columns(model, columns, currents, rough)
         if population is solution.roots and (goal.earlier or solution.settings.is_segmental):
-            return _corrected_rootlets(model, currents, linear[population], rough)
+            return _corrected_rootlets(goal, model, currents, linear[population], rough)
         lowest = _lowest(model, population, currents, linear[population], rough)
         return np.broadcast_to(lowest[:, None], linear[population].shape)
 
     populations = columns, *linear
     thresholds = dict(zip(populations, in_parallel(corrected, populations), strict=True))
-    return measure(goal, currents, perceive(thresholds, ratio), CABLE_ERROR)
+    return measure(goal, currents, perceive(thresholds, ratio), LEARNT_ERROR)
 
 
 def _lowest(
@@ -67,50 +73,63 @@ def _lowest(
     earliest = lowest / _LINEAR_EXCESS
     counts = np.select([earliest < rough.pt, earliest < rough.dt], [_IF_FIRST, _IF_LATER])
     programs, places = np.nonzero(np.arange(min(_IF_FIRST, len(population))) < counts[:, None])
-    found = model.simulated(population, currents[programs], order[programs, places, None])
+    found = model.learnt(population, currents[programs], order[programs, places, None])
     lowest = np.where(counts > 0, np.inf, lowest)
     np.minimum.at(lowest, programs, found[:, 0])
     return lowest
 
 
 def _corrected_rootlets(
-    model: LinearModel, currents: Floats, linear: Floats, rough: Perception
+    goal: Goal, model: LinearModel, currents: Floats, linear: Floats, rough: Perception
 ) -> Floats:
-    """Every rootlet that may fire by DT counts, so all of those are simulated."""
+    """Every rootlet that may fire by DT counts, so all of those are corrected."""
     programs, fibers = np.nonzero(linear / _LINEAR_EXCESS < NEAR_DT * rough.dt[:, None])
-    corrected = linear.copy()
+    roots, corrected = model.solution.roots, linear.copy()
     if len(programs):
-        found = model.simulated(model.solution.roots, currents[programs], fibers[:, None])
-        corrected[programs, fibers] = found[:, 0]
+        corrected[programs, fibers] = model.learnt(roots, currents[programs], fibers[:, None])[:, 0]
+    # Just above DT, a thousandth of the threshold of a root to avoid is worth two points.
+    avoided = np.where(goal.avoided_rootlets, corrected, np.inf)
+    first, over_dt = avoided.argmin(axis=1), avoided.min(axis=1) / np.minimum(rough.dt, NEVER_MA)
+    if len(
+        near := np.flatnonzero((over_dt > 1 / LEARNT_ERROR) & (over_dt < LEARNT_ERROR * NEAR_DT))
+    ):
+        corrected[near, first[near]] = model.simulated(roots, currents[near], first[near, None])[
+            :, 0
+        ]
     return corrected
 
 
 def _corrected_columns(
     model: LinearModel, population: Population, currents: Floats, rough: Perception
 ) -> Floats:
-    """Simulates each program's anchors, and scales the other fibers as the nearest of those."""
+    """Corrects each program's anchors, and scales the other fibers as the nearest of those."""
     anchors = np.column_stack(
         [_nearest_on_each_side(rough.columns, rough.pt_dc), _on_edge(rough.columns, rough.dt)]
     )
     linear = rough.columns.reshape(len(currents), -1)
-    found = np.minimum(model.simulated(population, currents, anchors), NEVER_MA)
+    found = np.minimum(model.learnt(population, currents, anchors), NEVER_MA)
     ratios = found / np.take_along_axis(linear, anchors, axis=1)
-    middles = population.points[:, population.points.shape[1] // 2].T.astype(np.float32)
+    middles = population.points[:, population.points.shape[1] // 2]
     corrected = np.empty_like(linear)
-    for k, own in enumerate(anchors):
-        squared_mm2 = sum((along[own, None] - along) ** 2 for along in middles)
+    # Fibers far beyond DT are left as they are.
+    near = linear < _LINEAR_EXCESS * LINEAR_ERROR * np.maximum(rough.dt, rough.pt_dc)[:, None]
+    for k, (own, fibers) in enumerate(zip(anchors, near, strict=True)):
+        squared_mm2 = cdist(middles[own], middles[fibers], "sqeuclidean")
         weights = 1 / np.square(squared_mm2 + _NEAREST_MM2)
         # Averaging the inverse keeps a fiber that never fires from swamping the others.
-        corrected[k] = linear[k] * weights.sum(axis=0) / ((1 / ratios[k]) @ weights)
+        corrected[k] = linear[k]
+        corrected[k, fibers] *= weights.sum(axis=0) / ((1 / ratios[k]) @ weights)
     return corrected
 
 
 def _nearest_on_each_side(columns: Floats, amplitudes: Floats) -> Ints:
-    """The left and the right fiber whose threshold is nearest to each program's amplitude."""
+    """The left and the right fibers whose thresholds are nearest to each program's amplitude."""
     distance = np.abs(columns - amplitudes[:, None, None])
-    is_left = np.arange(columns.shape[2]) < columns.shape[2] // 2
-    sides = (np.where(side, distance, np.inf) for side in (is_left, ~is_left))
-    return np.column_stack([side.reshape(len(columns), -1).argmin(axis=1) for side in sides])
+    layers, by_strip = distance.argmin(axis=1), distance.min(axis=1)
+    half = columns.shape[2] // 2
+    left, right = (np.argsort(own)[:, :_FIRST_FIBERS] for own in np.hsplit(by_strip, [half]))
+    strips = np.column_stack([left, half + right])
+    return np.take_along_axis(layers, strips, axis=1) * columns.shape[2] + strips
 
 
 def _on_edge(columns: Floats, amplitudes: Floats) -> Ints:

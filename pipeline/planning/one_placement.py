@@ -6,12 +6,14 @@ from functools import partial
 
 from cordfield.data.notices import Notice, note, warning
 from cordfield.data.segments import SIDES, segment_range
+from cordfield.data.threads import in_parallel
 from cordfield.pipeline.analysis.summary import provenance
 from cordfield.pipeline.analysis.views import AnatomyView
 from cordfield.pipeline.case.plan import PlanTable
 from cordfield.pipeline.execution.job import Job
+from cordfield.pipeline.execution.progress import Progress, every_few_seconds
 from cordfield.pipeline.planning.aims import target_warnings
-from cordfield.pipeline.planning.confirmation import scores_in_draws
+from cordfield.pipeline.planning.confirmation import Confirmed, scores_in_draws
 from cordfield.pipeline.planning.costs import coverage_costs
 from cordfield.pipeline.planning.implant import implant_for
 from cordfield.pipeline.planning.interleaving import Proposal, plan_group
@@ -24,6 +26,7 @@ from cordfield.pipeline.results.plans import (
     Plan,
     PlannedProgram,
 )
+from cordfield.pipeline.results.programs import ProgramResult
 from cordfield.pipeline.stages.activation import Response
 from cordfield.pipeline.stages.groups import Group
 from cordfield.pipeline.stages.linear import LinearModel
@@ -51,7 +54,8 @@ def plan_on(
 ) -> Planned:
     case, settings, geometry = solution.case, solution.case.plan, solution.geometry
     with job.stage("search", "Searching the programs"):
-        ranking = find_programs(shortlist(settings), solution)
+        ranking = find_programs(shortlist(settings), solution, progress=job.progress)
+        _name_roots(ranking.ranked, job.progress)
     ranked, left_out = finalists(solution, ranking.ranked, job)
 
     by_contacts = {entry.response.result.contacts: entry for entry in ranking.ranked}
@@ -99,6 +103,17 @@ def plan_on(
         implant=implant,
     )
     return Planned(plan, responses, proposal.groups, ranking.model, view)
+
+
+def _name_roots(ranked: Sequence[Confirmed], progress: Progress) -> None:
+    """A result needs every rootlet simulated. Programs side by side fill the cores."""
+    now_and_then = every_few_seconds(progress)
+
+    def result_of(k: int) -> ProgramResult:
+        now_and_then(f"Simulating the roots of program {k + 1} of {len(ranked)}")
+        return ranked[k].response.result
+
+    in_parallel(result_of, range(len(ranked)))
 
 
 def _side_of(goal: Goal) -> str | None:

@@ -203,7 +203,9 @@ def _match(
     solution, view = solved(source, planned, job, check, intervals=True)
     with job.stage("search", "Searching the programs"), errors_prefixed_by(source):
         earlier = visits[0].on(solution)
-        ranking = find_programs(planned.plan, solution, comparisons=False, earlier=earlier)
+        ranking = find_programs(
+            planned.plan, solution, comparisons=False, earlier=earlier, progress=job.progress
+        )
     responses = [entry.response for entry in ranking.ranked]
     intervals, geometry = find_intervals(responses, job), solution.geometry
     with job.stage("thresholds"):

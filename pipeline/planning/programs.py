@@ -8,6 +8,7 @@ import numpy as np
 from cordfield.data.errors import InputError
 from cordfield.pipeline.case.plan import AMPLITUDE_LIMITS, NO_LIMIT, PlanTable, limit_text
 from cordfield.pipeline.case.schema import Case, ProgramTable
+from cordfield.pipeline.execution.progress import Progress, every_few_seconds, silent
 from cordfield.pipeline.planning import candidates, search
 from cordfield.pipeline.planning.aims import check_targets, why_unreachable
 from cordfield.pipeline.planning.confirmation import Confirmed, confirm_contacts
@@ -105,12 +106,14 @@ def find_programs(
     comparisons: bool = True,
     model: LinearModel | None = None,
     earlier: Earlier | None = None,
+    progress: Progress = silent,
 ) -> Ranking:
     """For the target, or to restore an `earlier` activation.
 
     `comparisons` adds the standard patterns and the trade-off front. Pass any fitted `model`.
     """
     case = solution.case.model_copy(update={"plan": settings})
+    progress = every_few_seconds(progress)
     usable = usable_contacts(case, solution.geometry, has_target=not earlier)
     goal = goal_for(settings, solution, earlier)
     signs = candidates.all_signs(usable, len(goal.resistance), settings.max_contacts)
@@ -120,7 +123,7 @@ def find_programs(
         goal.resistance, signs, has_own_sources=solution.geometry.has_own_sources
     )
     model = model or linear_model(solution, goal.waveform, every_root=bool(earlier))
-    pool = search.make_pool(goal, model, currents)
+    pool = search.make_pool(goal, model, currents, progress)
 
     baselines = _baselines(pool, signs) if comparisons else []
     starts = (search.rank(pool, _STEERED) or [search.nearest(pool)]) if settings.steering else []
@@ -133,8 +136,11 @@ def find_programs(
             search.add_confirmed(pool, confirm_contacts(goal, old))
             starts += [len(pool.currents) - 1] if len(old.contacts) <= most_active else []
     if settings.steering:
-        unsteered = replace(pool, confirmed=dict(pool.confirmed))
-        steered = [steer(goal, model, pool.currents[k], usable, most_active) for k in starts]
+        unsteered = search.copy_of(pool)
+        steered = []
+        for number, start in enumerate(starts, 1):
+            progress(f"Steering the current of program {number} of {len(starts)}")
+            steered.append(steer(goal, model, pool.currents[start], usable, most_active))
         search.add_steered(pool, np.array(steered))
         if earlier and _best_score(pool) < _best_score(unsteered) + _WORTH_SHARES_POINTS:
             pool = unsteered
@@ -185,16 +191,16 @@ def _front(pool: search.Pool) -> list[PlannedProgram]:
     if not pool.goal.settings.is_train:
         search.winners(pool, [search.Contest(every, other, _FINALISTS) for other in others])
     allowed = search.may_be_allowed(pool)
-    programs = [entry.brief for index, entry in pool.confirmed.items() if allowed[index]]
-    merits = np.array(
-        [(p.coverage, -p.spill - p.avoided, p.root_margin, -p.energy_uj) for p in programs]
+    programs = [entry for index, entry in pool.confirmed.items() if allowed[index]]
+    own = pool.measures[[index for index in pool.confirmed if allowed[index]]]
+    merits = np.column_stack(
+        [own["coverage"], -own["spill"] - own["avoided"], own["root_margin"], -own["energy_uj"]]
     )
     beaten = (
         np.all(merits[:, None] <= merits, axis=2) & np.any(merits[:, None] < merits, axis=2)
     ).any(axis=1)
-    return sorted(
-        (p for p, lost in zip(programs, beaten, strict=True) if not lost), key=lambda p: -p.coverage
-    )
+    front = [entry.brief for entry, lost in zip(programs, beaten, strict=True) if not lost]
+    return sorted(front, key=lambda program: -program.coverage)
 
 
 def _refusal(pool: search.Pool, nearest: Confirmed) -> str:

@@ -30,6 +30,7 @@ _MOST_LOAD = 0.98  # of a program that is turned down, so that a limit holds aft
 # How often the step between tried amplitudes is halved. An estimate that may be further off than
 # _ROUGH_ERROR needs fewer.
 _HALVINGS, _ROUGH_HALVINGS, _ROUGH_ERROR = 6, 2, 1.1
+_USUAL_ROUGH_ERROR = 1.02  # of a root's threshold over DT
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +100,10 @@ def measure(goal: Goal, currents: Floats, perception: Perception, error: float =
         further = _reach(goal, currents[short], possible, perception.roots[short], higher)
         measures["possible_coverage"][short] = goal.target.share(cathodes[short], possible, further)
     measures["spill"] = _spill(goal, cathodes, fired_mm / COVERED_DEPTH_MM, reach)
-    # A root to avoid counts in full as soon as it fires.
-    avoided_later_by = _first_of(perception.roots, goal.avoided_rootlets) / felt_ma - 1
+    # A root to avoid counts in full as soon as it fires. The score falls so steeply before then
+    # that a rough estimate gets the benefit of its usual error.
+    benefit = _USUAL_ROUGH_ERROR if error > _ROUGH_ERROR else 1
+    avoided_later_by = benefit * _first_of(perception.roots, goal.avoided_rootlets) / felt_ma - 1
     measures["avoided"] = np.maximum(
         goal.avoid.share(cathodes, covered, reach),
         np.clip(1 - avoided_later_by / (NEAR_DT - 1), 0, 1) * (felt_ma < NEVER_MA / 10),

@@ -1,54 +1,56 @@
-"""A best-first search through three ever more exact stages: linear, corrected by the cable on a few
-fibers, and the full model.
+"""A best-first search through three ever more exact stages: linear, corrected by learnt thresholds,
+and the full model.
 
 Each stage's estimates get a bonus: the most by which that stage has so far underrated a program
-near the top. The search always takes the program with the highest estimate plus bonus, and moves it
-on by one stage. If it has already been through the full model, nothing can beat it and it is
-ranked.
+near the top. The search always takes the programs with the highest estimates plus bonus, and moves
+them on by one stage. Once those have all been through the full model, nothing can beat them and
+they are ranked.
 
 A program is allowed if it keeps the limits and covers some of the target. It stays in the search
 for as long as its estimate's error leaves that possible.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.threads import in_parallel
 from cordfield.pipeline.case.plan import PlanTable
+from cordfield.pipeline.execution.progress import Progress
 from cordfield.pipeline.planning.confirmation import Confirmed, confirm
 from cordfield.pipeline.planning.estimates import (
-    CABLE_ERROR,
+    LEARNT_ERROR,
     LINEAR_ERROR,
-    cable_estimate,
+    learnt_estimate,
     linear_estimate,
 )
 from cordfield.pipeline.planning.scoring import LEAST_COVERAGE, Goal, overload, score
 from cordfield.pipeline.stages.linear import LinearModel
 
-LINEAR, CABLE, FULL = range(3)
+LINEAR, LEARNT, FULL = range(3)
 # Programs whose vectors of currents have a cosine above this are near-duplicates: they share their
 # main cathode and at least one anode.
 DUPLICATE_COSINE = 0.8
 # By stage: the least bonus in points, and how far over a limit an estimate may be and still turn
 # out within it.
 _LEAST_BONUS = (2.0, 0.15)
-_ALLOWED_OVERLOAD = (LINEAR_ERROR, CABLE_ERROR, 1.0)
+_ALLOWED_OVERLOAD = (LINEAR_ERROR, LEARNT_ERROR, 1.0)
 # By stage: how many programs may leave it, for each that is ranked. Where very many tie, this ends
 # the search.
 _MOST_RUNS_PER_RANK, _MOST_RUNS_FOR_TRAINS = (120, 4), (8, 0.5)
 _EXTRA_RANKS = 3
 _NEAR_TOP_POINTS = 5.0
 _BATCH, _CONTEST_ROUNDS = 32, 4
-_RECHECKED = 256  # programs that get the cable's estimate before none is said to cover the target
+_RECHECKED = 256  # programs that get the learnt estimate before none is said to cover the target
 
 
 @dataclass(frozen=True)
 class _Correction:
     """What happened to a program's score when it left a stage."""
 
+    program: int
     new_score: float
     rise: float
 
@@ -63,6 +65,7 @@ class Pool:
     measures: np.ndarray
     stage: Ints
     first_steered: int  # the programs from this one on have shares
+    progress: Progress
     confirmed: dict[int, Confirmed] = field(default_factory=dict)
     # By stage.
     corrections: tuple[list[_Correction], ...] = field(default_factory=lambda: ([], []))
@@ -74,24 +77,37 @@ class Contest:
 
     entrants: Ints
     settings: PlanTable  # with the weights of its score
-    finalists: int  # how many are taken to the cable's stage
+    finalists: int  # how many are taken to the learnt stage
 
 
-def make_pool(goal: Goal, model: LinearModel, currents: Floats) -> Pool:
+def make_pool(goal: Goal, model: LinearModel, currents: Floats, progress: Progress) -> Pool:
     return Pool(
         goal=goal,
         model=model,
         currents=currents,
-        measures=linear_estimate(goal, model, currents),
+        measures=linear_estimate(goal, model, currents, progress),
         stage=np.full(len(currents), LINEAR),
         first_steered=len(currents),
+        progress=progress,
+    )
+
+
+def copy_of(pool: Pool) -> Pool:
+    return replace(
+        pool,
+        measures=pool.measures.copy(),
+        stage=pool.stage.copy(),
+        confirmed=dict(pool.confirmed),
+        corrections=tuple(map(list, pool.corrections)),
     )
 
 
 def add_steered(pool: Pool, currents: Floats) -> None:
     pool.currents = np.concatenate([pool.currents, currents])
-    pool.measures = np.concatenate([pool.measures, cable_estimate(pool.goal, pool.model, currents)])
-    pool.stage = np.concatenate([pool.stage, np.full(len(currents), CABLE)])
+    pool.measures = np.concatenate(
+        [pool.measures, learnt_estimate(pool.goal, pool.model, currents)]
+    )
+    pool.stage = np.concatenate([pool.stage, np.full(len(currents), LEARNT)])
 
 
 def add_confirmed(pool: Pool, confirmed: Confirmed) -> None:
@@ -104,29 +120,42 @@ def add_confirmed(pool: Pool, confirmed: Confirmed) -> None:
 
 
 def refine(pool: Pool, chosen: Ints) -> None:
-    """Takes programs from the linear stage to the cable's."""
+    """Takes programs from the linear stage to the learnt one."""
     chosen = chosen[pool.stage[chosen] == LINEAR]
     for first in range(0, len(chosen), _BATCH):
         batch = chosen[first : first + _BATCH]
-        _update(pool, batch, cable_estimate(pool.goal, pool.model, pool.currents[batch]), CABLE)
+        _update(pool, batch, learnt_estimate(pool.goal, pool.model, pool.currents[batch]), LEARNT)
+        _say_how_far(pool)
 
 
 def simulate_fully(pool: Pool, chosen: Sequence[int]) -> None:
     """Takes programs to the last stage, several at a time, as one leaves cores idle."""
 
-    def confirmed_at(index: int) -> Confirmed:
-        return confirm(pool.goal, pool.currents[index], is_steered=index >= pool.first_steered)
+    def confirm_at(index: int) -> None:
+        is_steered = index >= pool.first_steered
+        found[index] = confirm(pool.goal, pool.currents[index], is_steered=is_steered)
+        _say_how_far(pool, len(found))
 
     new = [index for index in dict.fromkeys(chosen) if index not in pool.confirmed]
-    for index, confirmed in zip(new, in_parallel(confirmed_at, new), strict=True):
-        pool.confirmed[index] = confirmed
-        _update(pool, np.array([index]), confirmed.measures, FULL)
+    found: dict[int, Confirmed] = {}
+    in_parallel(confirm_at, new)
+    for index in new:
+        pool.confirmed[index] = found[index]
+        _update(pool, np.array([index]), found[index].measures, FULL)
+
+
+def _say_how_far(pool: Pool, newly_confirmed: int = 0) -> None:
+    """How many more will be needed is not known."""
+    pool.progress(
+        f"Of {len(pool.currents):,} programs, {np.count_nonzero(pool.stage > LINEAR):,} have had a "
+        f"closer look, and {len(pool.confirmed) + newly_confirmed} are simulated"
+    )
 
 
 def _update(pool: Pool, chosen: Ints, measures: np.ndarray, stage: int) -> None:
-    for index, new_score in zip(chosen, measures["score"].tolist(), strict=True):
+    for index, new_score in zip(chosen.tolist(), measures["score"].tolist(), strict=True):
         pool.corrections[pool.stage[index]].append(
-            _Correction(new_score, new_score - pool.measures["score"][index])
+            _Correction(index, new_score, new_score - pool.measures["score"][index])
         )
     pool.measures[chosen], pool.stage[chosen] = measures, stage
 
@@ -165,28 +194,55 @@ def winners(pool: Pool, contests: Sequence[Contest]) -> list[int | None]:
         simulate_fully(pool, unconfirmed)
 
 
-def duplicates_of(currents: Floats, index: int) -> Bools:
-    lengths = np.sqrt(np.einsum("nk,nk->n", currents, currents))
-    return currents @ currents[index] > DUPLICATE_COSINE * lengths * lengths[index]
-
-
 def rank(pool: Pool, count: int) -> list[int]:
     """The best allowed programs that are not near-duplicates of a better one, all confirmed."""
-    ranked: list[int] = []
-    is_distinct = np.ones(len(pool.currents), bool)
-    while len(ranked) < count:
-        allowed = may_be_allowed(pool)
-        if allowed[pool.stage == FULL].any():  # until then, giving up would mean a refusal
-            covers = pool.measures["coverage"] >= LEAST_COVERAGE
-            allowed &= covers | np.take(_has_runs(pool, count), pool.stage)
-        if len(remaining := np.flatnonzero(is_distinct & allowed)) == 0:
-            break
-        scores = pool.measures["score"]
-        with_bonus = scores + np.take(_bonuses(pool, scores[remaining].max(), count), pool.stage)
-        if (best := _advance(pool, remaining, with_bonus)) is not None:
-            ranked.append(best)
-            is_distinct &= ~duplicates_of(pool.currents, best)
-    return sorted(ranked, key=lambda index: -pool.measures["score"][index])
+    while True:
+        allowed, has_runs = may_be_allowed(pool), _has_runs(pool, count)
+        # Until one is known to be allowed, giving up would mean a refusal.
+        if may_give_up := allowed[pool.stage == FULL].any():
+            allowed &= (pool.measures["coverage"] >= LEAST_COVERAGE) | np.take(has_runs, pool.stage)
+        scores, is_linear = pool.measures["score"], pool.stage == LINEAR
+        refined = np.flatnonzero(allowed & ~is_linear)
+        lowest = min(scores[_distinct(pool, refined, scores, count)], default=np.inf)
+        merits = scores + _bonuses(pool, lowest, count)
+        leaders = _distinct(pool, refined, merits, count)
+        rivals = _rivals(pool, np.flatnonzero(allowed & is_linear), leaders, merits, count)
+        if leaders and not (may_give_up or has_runs[LINEAR]):
+            simulate_fully(pool, leaders[:1])
+        elif len(rivals):
+            refine(pool, _best_first(rivals, merits, _BATCH))
+        elif any(pool.stage[leaders] != FULL):
+            simulate_fully(pool, leaders)
+        else:
+            return leaders
+
+
+def _rivals(pool: Pool, chosen: Ints, leaders: list[int], merits: Floats, count: int) -> Ints:
+    """Those of the chosen programs whose merits would put them among the leaders."""
+    if len(leaders) == count:
+        chosen = chosen[merits[chosen] > merits[leaders[-1]]]
+    is_behind = merits[chosen, None] <= merits[leaders]
+    return chosen[~(is_behind & _are_duplicates(pool, chosen, leaders)).any(axis=1)]
+
+
+def _distinct(pool: Pool, chosen: Ints, merits: Floats, count: int) -> list[int]:
+    """The best of these programs that are not near-duplicates of a better one, in order."""
+    best: list[int] = []
+    while len(chosen) and len(best) < count:
+        best.append(int(chosen[merits[chosen].argmax()]))
+        chosen = chosen[~_are_duplicates(pool, chosen, best[-1:])[:, 0]]
+    return best
+
+
+def _are_duplicates(pool: Pool, some: Ints, others: list[int]) -> Bools:
+    return _cosines(pool, some, others) > DUPLICATE_COSINE
+
+
+def _cosines(pool: Pool, some: Ints, others: list[int]) -> Floats:
+    """Between their vectors of currents: (some, others)."""
+    first, second = pool.currents[some], pool.currents[others]
+    lengths = np.outer(np.linalg.norm(first, axis=1), np.linalg.norm(second, axis=1))
+    return first @ second.T / lengths
 
 
 def nearest(pool: Pool) -> int:
@@ -220,7 +276,7 @@ def _advance(pool: Pool, chosen: Ints, merits: Floats) -> int | None:
     best = int(chosen[merits[chosen].argmax()])
     if pool.stage[best] == FULL:
         return best
-    if pool.stage[best] == CABLE:
+    if pool.stage[best] == LEARNT:
         simulate_fully(pool, [best])
     else:
         refine(pool, _best_first(chosen[pool.stage[chosen] == LINEAR], merits, _BATCH))
@@ -242,11 +298,22 @@ def _has_runs(pool: Pool, count: int) -> list[bool]:
     ] + [False]
 
 
-def _bonuses(pool: Pool, top_score: float, count: int) -> list[float]:
-    """In points, by stage. A stage that has used up its runs gets none."""
-    bonuses = [0.0, 0.0, 0.0]
-    for stage in np.flatnonzero(_has_runs(pool, count)).tolist():
-        near_top = top_score - _NEAR_TOP_POINTS
+def _bonuses(pool: Pool, lowest_score: float, count: int) -> Floats:
+    """Each program's in points, for ranks down to that score.
+
+    A stage that has used up its runs gets none.
+    """
+    by_stage, has_runs = np.zeros(3), _has_runs(pool, count)
+    for stage in np.flatnonzero(has_runs).tolist():
+        near_top = lowest_score - _NEAR_TOP_POINTS
         rises = [each.rise for each in pool.corrections[stage] if each.new_score > near_top]
-        bonuses[stage] = max(rises, default=0.0) + _LEAST_BONUS[stage]
+        by_stage[stage] = max([0.0, *rises]) + _LEAST_BONUS[stage]
+    bonuses = by_stage[pool.stage]
+    if (simulated := pool.corrections[LEARNT]) and has_runs[LEARNT]:
+        # The more a program is like one that was simulated, the more its estimate errs alike.
+        learnt = np.flatnonzero(pool.stage == LEARNT)
+        cosines = _cosines(pool, learnt, [each.program for each in simulated])
+        rise = np.maximum([each.rise for each in simulated], -by_stage[LEARNT])
+        sine = np.sqrt(1 - cosines.max(axis=1).clip(0, 1) ** 2)
+        bonuses[learnt] = sine * bonuses[learnt] + (1 - sine) * rise[cosines.argmax(axis=1)]
     return bonuses

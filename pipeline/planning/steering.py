@@ -5,14 +5,14 @@ own steps.
 import numpy as np
 
 from cordfield.data.arrays import Floats, Ints
-from cordfield.pipeline.planning.estimates import cable_estimate, linear_estimate
+from cordfield.pipeline.planning.estimates import learnt_estimate, linear_estimate
 from cordfield.pipeline.planning.scoring import LEAST_COVERAGE, Goal, overload
 from cordfield.pipeline.stages.linear import LinearModel
 
 _TRIED_MOVES, _MOST_ROUNDS = 6, 25
 _LEAST_GAIN_POINTS = 0.01
 _MOVED_SHARES = (0, 0.05, 0.1, 0.2, 0.4, 1)  # of the total current; at least one step is moved
-# The cable's estimate must stay this far within a limit, so that the full model does too.
+# The learnt estimate must stay this far within a limit, so that the full model does too.
 _SAFE_LOAD, _POINTS_PER_OVERLOAD = 0.99, 1000
 
 
@@ -21,7 +21,7 @@ def steer(
 ) -> Floats:
     """A local optimum near a program.
 
-    The linear estimate proposes moves and the nonlinear cable judges them.
+    The linear estimate proposes moves and the learnt one judges them.
     """
     settings = goal.settings
     total = round(100 / settings.steering_step_percent)
@@ -35,7 +35,7 @@ def steer(
         return (steps / total).astype(np.float32)
 
     steps = _rounded(np.maximum(start, 0), total) - _rounded(np.maximum(-start, 0), total)
-    best = merit(cable_estimate(goal, model, currents(steps[None])))[0]
+    best = merit(learnt_estimate(goal, model, currents(steps[None])))[0]
     for _ in range(_MOST_ROUNDS):
         moves = _moves(steps, usable, total, most_active)
         if settings.monopolar and len(moves):
@@ -44,7 +44,7 @@ def steer(
             break
         order = np.argsort(-merit(linear_estimate(goal, model, currents(moves))), kind="stable")
         moves = moves[order[:_TRIED_MOVES]]
-        merits = merit(cable_estimate(goal, model, currents(moves)))
+        merits = merit(learnt_estimate(goal, model, currents(moves)))
         if merits.max() <= best + _LEAST_GAIN_POINTS:
             break
         steps, best = moves[merits.argmax()], merits.max()

@@ -18,9 +18,10 @@ from cordfield.pipeline.stages.charge import contact_charge, dose_of
 from cordfield.pipeline.stages.deciding import Decision, decide
 from cordfield.pipeline.stages.device_checks import setting_warnings
 from cordfield.pipeline.stages.firing import Firing, Pulse, untried
+from cordfield.pipeline.stages.learning import every_threshold
 from cordfield.pipeline.stages.named_roots import with_roots
 from cordfield.pipeline.stages.perception import Perception
-from cordfield.pipeline.stages.populations import COLUMNS, ROOTS, VENTRAL_ROOTS
+from cordfield.pipeline.stages.populations import COLUMNS, ROOTS, VENTRAL_ROOTS, Population
 from cordfield.pipeline.stages.program_warnings import delivery_warnings, program_warnings
 from cordfield.pipeline.stages.region import (
     ActivatedRegion,
@@ -53,6 +54,7 @@ class Response:
     drive: Drive
     decision: Decision
     _firings: dict[str, Firing] = field(default_factory=dict)
+    _learnt: dict[int, Floats] = field(default_factory=dict)  # by the number of column fibers
 
     @property
     def pulse(self) -> Pulse:
@@ -176,6 +178,27 @@ class Response:
     @cached_property
     def section(self) -> ThresholdMap:
         return self.section_of(self.columns.thresholds.amplitude)
+
+    def learnt_columns(self, amplitude: float = 0.0) -> tuple[Population, Floats]:
+        """As `deepened` from `columns`, and their thresholds. Away from the region's edge at DT,
+        most of those are learnt from the simulated ones, which is many times quicker.
+        """
+        strips = self.solution.settings.across
+        amplitude = max(amplitude, float(self.decision.perception.dt))
+        population: Population | None = self.solution.columns
+        while population:
+            if len(population) not in self._learnt:
+                self._learnt[len(population)] = every_threshold(self.decision.columns, population)
+            found = population, self._learnt[len(population)]
+            if not found[1][-strips:].min() < amplitude:
+                break
+            population = self.solution.deeper_than(population, _MORE_LAYERS)
+        return found
+
+    @cached_property
+    def learnt_section(self) -> ThresholdMap:
+        """It has the same `region` as the `section`."""
+        return self.section_of(self.learnt_columns()[1])
 
     @cached_property
     def region(self) -> ActivatedRegion | None:

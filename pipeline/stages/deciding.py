@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cordfield.data.arrays import Bools, Floats
+from cordfield.data.threads import one_blas_thread
 from cordfield.fibers.thresholds import reverse_share
 from cordfield.pipeline.stages.firing import AMPLITUDE_LIMIT, Firing, Pulse, untried
 from cordfield.pipeline.stages.perception import Perception, perceive
-from cordfield.pipeline.stages.populations import Population
+from cordfield.pipeline.stages.populations import Fibers, Population
 from cordfield.pipeline.stages.region import Contour
 from cordfield.pipeline.stages.solution import Solution
 
@@ -40,8 +41,11 @@ def decide(solution: Solution, pulse: Pulse, discomfort_ratio: float) -> Decisio
     # A fraction is one of all the layers that the case asks for.
     layers = settings.layers if settings.perception_fraction else _LAYERS_AT_A_TIME
     columns = untried(solution.column_layers(layers), pulse).simulating(slice(settings.across))
+    estimates = np.empty(0)
     while True:
-        decision = _settled(columns, others, discomfort_ratio)
+        added = _passive_estimates(columns.population, pulse, slice(len(estimates), None))
+        estimates = np.append(estimates, added)
+        decision = _settled(columns, estimates, others, discomfort_ratio)
         if not decision.perception.is_too_shallow:
             break
         if not (deeper := solution.deeper_than(columns.population, _LAYERS_AT_A_TIME)):
@@ -55,11 +59,13 @@ def decide(solution: Solution, pulse: Pulse, discomfort_ratio: float) -> Decisio
     return Decision(decision.columns, (roots, *others[1:]), perception)
 
 
-def _passive_estimates(population: Population, pulse: Pulse) -> Floats:
+def _passive_estimates(
+    population: Population, pulse: Pulse, fibers: Fibers = slice(None)
+) -> Floats:
     """Each fiber's threshold, up to a factor that is about the same for all."""
-    # One small product for each fiber, as a large one would leave BLAS's threads spinning.
-    potentials = population.potentials(pulse.voltages)[:, None]
-    response = population.passive_response(potentials, pulse.waveform)[:, 0]
+    potentials = population.potentials(pulse.voltages, fibers)
+    with one_blas_thread():
+        response = population.passive_response(potentials, pulse.waveform, fibers)
     reverse = reverse_share(population.axon, pulse.waveform)
     return 1 / np.maximum(np.maximum(response, -reverse * response).max(axis=1), 1e-30)
 
@@ -70,11 +76,12 @@ def _first_to_fire(population: Population, pulse: Pulse) -> Firing:
     return firing.simulating_up_to(firing.lowest)
 
 
-def _settled(columns: Firing, others: tuple[Firing, ...], discomfort_ratio: float) -> Decision:
+def _settled(
+    columns: Firing, estimates: Floats, others: tuple[Firing, ...], discomfort_ratio: float
+) -> Decision:
     """Simulates column fibers until none that decides is an estimate."""
     population = columns.population
     assert population.grid is not None
-    estimates = _passive_estimates(population, columns.pulse)
     known = {firing.population: firing.thresholds.amplitude for firing in others}
     while True:
         thresholds = _corrected(columns, estimates, population.grid.strips)

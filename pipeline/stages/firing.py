@@ -35,6 +35,7 @@ class Firing:
     pulse: Pulse
     thresholds: Thresholds
     simulated: Bools
+    quiet_up_to: float = 0.0  # an amplitude that has been seen to fire none of the others
 
     @property
     def first(self) -> int:
@@ -74,6 +75,8 @@ class Firing:
 
     def simulating_up_to(self, amplitude: float) -> Self:
         """With every fiber that may fire at an amplitude. One trial rules out most others."""
+        if amplitude <= self.quiet_up_to:
+            return self
         if self.pulse.step_scale != 1 or len(others := np.flatnonzero(~self.simulated)) == 0:
             return self.simulating()
         limit = min(amplitude * (1 + DEFAULT_TOLERANCE), AMPLITUDE_LIMIT)
@@ -81,7 +84,7 @@ class Firing:
         is_quiet = np.empty(len(others), bool)
         for axon, own in self.population.by_axon(others):
             is_quiet[own] = stays_quiet(axon, at_limit[own], self.pulse.waveform)
-        return self.simulating(others[~is_quiet])
+        return replace(self.simulating(others[~is_quiet]), quiet_up_to=amplitude)
 
     def within(self, population: Population) -> "Firing":
         """For the same grid with more layers, or with fewer."""

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cordfield.data.arrays import Bools, Floats
-from cordfield.fibers.branched import AnyAxon, cable_for
+from cordfield.fibers.branched import AnyAxon, BranchedAxon, cable_for
 from cordfield.fibers.cables.fork import next_nodes
 
 NEVER_MA = 1e6  # stands for an infinite threshold
@@ -24,6 +24,7 @@ _FITTING_ROUNDS = 3
 _ELSEWHERE = 0.1
 # On `reverse_share`, which is too high where an anode fires a fiber by its flanks alone.
 _REVERSE_FACTORS = np.array([0, 0.5, 0.75, 0.9, 1, 1.1])
+_FLANK = 0.01  # of a peak; what is lower adds nothing to its width
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +37,48 @@ class FiringRule:
     def excitation(self, axon: AnyAxon, responses: Floats) -> Floats:
         """From passive responses (..., nodes)."""
         averages, by_fork = _averages(axon, responses.shape[-1])
-        return responses @ np.einsum("sn,smn->mn", self.shares[:, by_fork.astype(int)], averages)
+        weights = np.einsum("sn,smn->mn", self.shares[:, by_fork.astype(int)], averages)
+        return responses @ weights.astype(responses.dtype)
 
     def thresholds(self, axon: AnyAxon, responses: Floats) -> Floats:
         excitation = self.excitation(axon, responses)
         peaks = np.maximum(excitation, -self.reverse_share * excitation).max(axis=-1)
         return 1 / np.maximum(peaks, 1 / NEVER_MA)
+
+    def shapes(self, axon: AnyAxon, responses: Floats) -> tuple[Floats, Floats]:
+        """The thresholds for responses (fibers, nodes), and the shape of each one's peak.
+
+        A shape is a row of coordinates, which the factors bring to about the same scale. Fibers
+        whose rows are much less than 1 apart fire alike.
+        """
+        responses = responses.astype(np.float32)
+        averages, by_fork = _averages(axon, responses.shape[-1])
+        excitation = self.excitation(axon, responses)
+        peaks, fourth, sixteenth = self._powers(excitation)
+        highest, *of_response = self._powers(responses)
+        at_peak = sixteenth / sixteenth.sum(axis=1, keepdims=True)  # a weight for each node
+        shapes = [
+            np.vecdot(at_peak, np.abs(responses @ average.astype(np.float32))) / highest
+            for average in averages
+        ]
+        for broad, narrow in ((fourth, sixteenth), of_response):  # the peak's widths
+            shapes += [0.3 * np.log(broad.sum(axis=1)), 0.15 * np.log(narrow.sum(axis=1))]
+        if isinstance(axon, BranchedAxon):  # whether it lies near the fork, at it, or in the root
+            in_root = np.arange(len(by_fork)) < axon.root_nodes
+            shapes += [
+                at_peak @ own for own in (by_fork @ averages[2], 0.3 * by_fork, 0.2 * in_root)
+            ]
+        if self.reverse_share:  # which phase fires the fiber, and how near the other comes
+            rise, fall = excitation.max(axis=1), -self.reverse_share * excitation.min(axis=1)
+            shapes.append(0.3 * (rise - fall) / peaks)
+        return 1 / peaks.astype(float), np.column_stack(shapes).astype(float)
+
+    def _powers(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each fiber's peak, and the 4th and 16th powers of its nodes' shares of that."""
+        either_way = np.maximum(values, np.float32(-self.reverse_share) * values)
+        peaks = np.maximum(either_way.max(axis=1), 1 / NEVER_MA)
+        fourth = np.square(np.square(np.maximum(either_way / peaks[:, None], _FLANK)))
+        return peaks, fourth, np.square(np.square(fourth))
 
 
 def rule_for(axon: AnyAxon, reverse: float, responses: Floats, thresholds: Floats) -> FiringRule:
@@ -66,6 +103,7 @@ def _averages(axon: AnyAxon, nodes: int) -> tuple[Floats, Bools]:
     once = (np.eye(nodes) + joined / joined.sum(axis=0)) / 2
     is_fork = joined.sum(axis=0) > 2
     averages = np.array([np.linalg.matrix_power(once, count) for count in _SMOOTHINGS])
+    averages[averages < 1e-12] = 0  # products with them would be denormal, and so slow
     return averages, is_fork | (joined @ is_fork > 0)
 
 

@@ -6,7 +6,7 @@ report's programmer (body.js), targets and the planner's score all rest on this.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -126,6 +126,7 @@ class Somatotopy:
     above: Floats  # how many enter the cord higher up: (contacts, segments)
     # The share of its root that each of the dorsal roots' fibers stands for: (2, segments, fibers).
     rootlets: Floats
+    _in_strips: dict[int, Floats] = field(default_factory=dict)
 
     @cached_property
     def fibers(self) -> Floats:
@@ -134,11 +135,13 @@ class Somatotopy:
 
     def in_strips(self, strips: int) -> Floats:
         """In even strips from the left root entry to the right: (contacts, 2, segments, strips)."""
-        place = _CELLS * np.clip(np.linspace(-1, 1, strips + 1), 0, 1)
-        cell = np.minimum(place.astype(int), _CELLS - 1)
-        before, after = self.inward_of[..., cell], self.inward_of[..., cell + 1]
-        on_right = np.diff(before + (place - cell) * (after - before))
-        return np.stack([on_right[..., ::-1], on_right], axis=1)
+        if strips not in self._in_strips:
+            place = _CELLS * np.clip(np.linspace(-1, 1, strips + 1), 0, 1)
+            cell = np.minimum(place.astype(int), _CELLS - 1)
+            before, after = self.inward_of[..., cell], self.inward_of[..., cell + 1]
+            on_right = np.diff(before + (place - cell) * (after - before))
+            self._in_strips[strips] = np.stack([on_right[..., ::-1], on_right], axis=1)
+        return self._in_strips[strips]
 
     def reach(self, currents: Floats, covered: Floats, roots: Floats, amplitude: Floats) -> Reach:
         """What fires at an amplitude (...), under the contacts' `currents` (..., contacts).
@@ -147,8 +150,8 @@ class Somatotopy:
         thresholds of the dorsal roots' fibers.
         """
         weights, in_strips = cathode_shares(currents), self.in_strips(covered.shape[-1])
-        by_contact = np.tensordot(covered, in_strips, (-1, -1))
-        fired = np.einsum("...c,...csk->...sk", weights, by_contact)
+        under_each = weights[..., None] * covered[..., None, :]
+        fired = np.tensordot(under_each, in_strips, ((-2, -1), (0, 3)))
         fibers = weights @ self.fibers
         in_roots = np.tensordot(of_rootlets(roots, amplitude), self.rootlets, (-1, -1))
         return Reach(fibers, fired / fibers[..., None, :], in_roots)
@@ -179,8 +182,8 @@ class Somatotopy:
 def of_rootlets(thresholds: Floats, amplitude: Floats) -> Floats:
     """The share of each one's fibers that fire."""
     with np.errstate(invalid="ignore"):  # nothing fires, and so the amplitude is inf too
-        excess = np.nan_to_num(amplitude[..., None] / thresholds - 1)
-    return np.clip(excess / (WHOLE_ROOTLET - 1), 0, 1)
+        excess = amplitude[..., None] / thresholds - 1
+    return np.minimum(np.fmax(excess, 0) / (WHOLE_ROOTLET - 1), 1)
 
 
 def cathode_shares(currents: Floats) -> Floats:

@@ -9,8 +9,8 @@ from cordfield.data.arrays import Floats
 from cordfield.fibers.paths.columns import column_positions
 from cordfield.pipeline.results.programs import METRICS, VARIED
 from cordfield.pipeline.stages.activation import Response
-from cordfield.pipeline.stages.firing import Firing
 from cordfield.pipeline.stages.perception import Perception, perceive
+from cordfield.pipeline.stages.populations import Population
 from cordfield.pipeline.uncertainty.probes import (
     ACROSS,
     COLUMN_PROBES,
@@ -49,10 +49,10 @@ def forecast(
     # Some layers fire only in some draws.
     reach = _DEEPER_BY * response.program.discomfort_ratio * (result.pt_dc or 0)
     reach = max(reach, _DEEPER_BY**2 * (result.amplitude or 0) if response.program.amplitude else 0)
-    columns = response.deepened(response.columns, reach)
-    section = response.section_of(columns.thresholds.amplitude)
+    columns, thresholds = response.learnt_columns(reach)
+    section = response.section_of(thresholds)
     parts = []
-    for rows, in_ma in _perceptions(response, columns, changes):
+    for rows, in_ma in _perceptions(response, columns, thresholds, changes):
         in_own_unit = in_ma.scaled(1 / np.abs(ma_per_unit[rows]))
         amplitude = response.program.amplitude_for(in_own_unit.pt, in_own_unit.dt)
         in_use = replace(in_own_unit, dt=amplitude)
@@ -68,21 +68,21 @@ def perception_ma(response: Response, changes: Changes) -> Floats:
     """PT alone, which is many times quicker than `forecast`."""
     solution, settings = response.solution, response.solution.settings
     top = solution.column_layers(settings.layers if settings.perception_fraction else 1)
-    columns = response.decision.columns.within(top).simulating()
-    return np.concatenate([own.pt for _, own in _perceptions(response, columns, changes)])
+    thresholds = response.decision.columns.within(top).simulating().thresholds.amplitude
+    return np.concatenate([own.pt for _, own in _perceptions(response, top, thresholds, changes)])
 
 
 def _perceptions(
-    response: Response, columns: Firing, changes: Changes
+    response: Response, columns: Population, of_columns: Floats, changes: Changes
 ) -> Iterator[tuple[slice, Perception]]:
     """In mA, for some draws at a time."""
-    grid, ma_per_unit = columns.population.grid, response.drive.total_ma
+    grid, ma_per_unit = columns.grid, response.drive.total_ma
     assert grid is not None
     depths = np.minimum(grid.depths_mm, 1.5 * DEPTHS_MM[-1])
     down = (np.vander(depths, 3) @ np.linalg.inv(np.vander(DEPTHS_MM, 3))).astype(np.float32)
     offsets = column_positions(grid.strips)
     across = np.array([np.interp(offsets, ACROSS, row) for row in np.eye(len(ACROSS))])
-    own = (ma_per_unit * columns.thresholds.amplitude).astype(np.float32)
+    own = (ma_per_unit * of_columns).astype(np.float32)
     others = response.solution.counted
 
     step = max(_CHUNK_VALUES // own.size, 1)
@@ -91,7 +91,7 @@ def _perceptions(
         readings = changes.readings[rows]
         probed = readings[:, COLUMN_PROBES].reshape(-1, len(DEPTHS_MM), len(ACROSS))
         change = down @ (probed @ across).astype(np.float32)
-        thresholds = {columns.population: own * np.exp(change.reshape(len(readings), -1))}
+        thresholds = {columns: own * np.exp(change.reshape(len(readings), -1))}
         spread = changes.probing.spread(changes.program, readings, others)
         for population, change in zip(others, spread, strict=True):
             unchanged = ma_per_unit * response.firing(population.name).thresholds.amplitude

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +12,13 @@ from short_leads import short_leads_case, spelled, with_fewer_roots
 from cordfield.data.phantom import Phantom, write_phantom
 from cordfield.pipeline import InputError
 from cordfield.pipeline.case.keys import with_keys
+from cordfield.pipeline.execution import progress
 from cordfield.pipeline.planning import candidates
 from cordfield.pipeline.planning.confirmation import scored
 from cordfield.pipeline.planning.estimates import (
-    CABLE_ERROR,
+    LEARNT_ERROR,
     LINEAR_ERROR,
-    cable_estimate,
+    learnt_estimate,
     linear_estimate,
 )
 from cordfield.pipeline.planning.programs import find_programs
@@ -132,7 +134,7 @@ def test_the_estimates_of_dt_are_within_what_the_search_allows(case, model, ever
     currents = np.array([own.drive.currents / own.drive.total_ma for own in everything], np.float32)
     true = np.array([own.brief.dt_ma for own in everything])
     linear = linear_model(model, goal.waveform)
-    for estimate, allowed in ((linear_estimate, LINEAR_ERROR), (cable_estimate, CABLE_ERROR)):
+    for estimate, allowed in ((linear_estimate, LINEAR_ERROR), (learnt_estimate, LEARNT_ERROR)):
         excess = (estimate(goal, linear, currents)["max_current_ma"] / true).max()
         print(f"\n{estimate.__name__} overestimates DT by at most {excess - 1:.1%}")
         assert excess < allowed
@@ -160,6 +162,14 @@ def test_a_refusal_names_the_profile_whose_limit_is_in_the_way(case, model):
         keys |= {"max_current_ma": "none", "max_stimulator_v": "none"}
     best = find_programs(plan_table(case, **keys), model, comparisons=False).ranked[0].program
     assert best.dt_stimulator_v > 10.5
+
+
+def test_the_search_says_how_far_it_is(case, model, monkeypatch):
+    monkeypatch.setattr(progress, "_SECONDS_APART", 0)
+    settings, lines = plan_table(case, target="left", max_contacts=2, top=2), []
+    ranking = find_programs(settings, model, comparisons=False, progress=lines.append)
+    assert lines[0] == f"0 of {ranking.screened} programs are screened"
+    assert int(re.search(r"(\d+) are simulated", lines[-1])[1]) >= len(ranking.simulated) >= 2
 
 
 def test_the_number_of_threads_changes_nothing(case, model, monkeypatch):

@@ -1,15 +1,17 @@
 """The fibers that decide a result, and the planner's estimates, against simulating every fiber."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from short_leads import short_leads_case, with_fewer_roots
 
 from cordfield.fibers import find_thresholds
 from cordfield.pipeline.case.keys import with_keys
-from cordfield.pipeline.planning.estimates import cable_estimate, linear_estimate
+from cordfield.pipeline.planning.estimates import learnt_estimate, linear_estimate
 from cordfield.pipeline.planning.scoring import goal_for
 from cordfield.pipeline.run import solve
-from cordfield.pipeline.stages import deciding
+from cordfield.pipeline.stages import deciding, learning
 from cordfield.pipeline.stages.activation import respond
 from cordfield.pipeline.stages.linear import linear_model
 from cordfield.pipeline.stages.preparation import prepare
@@ -92,8 +94,8 @@ def test_they_do_so_for_other_pulses_and_fibers(responses_with, keys):
 
 
 def test_misleading_estimates_cost_only_time(responses_with, monkeypatch):
-    def misleading(population, pulse, honest=deciding._passive_estimates):
-        estimates = honest(population, pulse)
+    def misleading(population, pulse, *fibers, honest=deciding._passive_estimates):
+        estimates = honest(population, pulse, *fibers)
         if population.grid is None:
             return estimates[::-1]
         return estimates * np.random.default_rng(0).uniform(0.3, 3, len(estimates))
@@ -115,6 +117,40 @@ def test_the_other_fibers_wait_until_they_are_asked_for(responses_with):
     assert response.roots.simulated.all()
 
 
+@pytest.fixture
+def taught(monkeypatch):
+    """How many fibers each learner has had simulated."""
+    counts = []
+
+    def counting(population, fibers, *others, simulate=learning.thresholds_of):
+        counts.append(len(fibers))
+        return simulate(population, fibers, *others)
+
+    monkeypatch.setattr(learning, "thresholds_of", counting)
+    return counts
+
+
+@pytest.mark.parametrize("waveform", ["monophasic", "biphasic"])
+def test_learnt_thresholds_are_those_of_simulating_every_fiber(responses_with, taught, waveform):
+    keys = {"fibers.across": 30, "fibers.layers": 20, "programs.waveform": waveform}
+    for response in responses_with(keys, 2):
+        taught.clear()
+        learnt = response.learnt_section
+        assert sum(taught) < 150
+        assert learnt.thresholds == pytest.approx(response.section.thresholds, rel=0.006)
+        area_mm2 = activated_region(learnt, response.result.dt).area_mm2
+        assert area_mm2 == pytest.approx(response.result.area_mm2, rel=1e-6)
+
+
+def test_thresholds_that_cannot_be_learnt_are_simulated(responses_with, taught):
+    [response] = responses_with({"fibers.across": 30, "fibers.layers": 20}, 1)
+    columns, grid = response.decision.columns, response.solution.columns
+    scatter = np.random.default_rng(0).uniform(0.97, 1.03, len(columns.simulated))
+    scattered = replace(columns.thresholds, amplitude=scatter * columns.thresholds.amplitude)
+    learning.every_threshold(replace(columns, thresholds=scattered), grid)
+    assert sum(taught) == np.count_nonzero(~columns.within(grid).simulated)
+
+
 def test_warnings_do_not_depend_on_what_was_asked_for_before(responses_with):
     for early, late in zip(responses_with({}, 3), responses_with({}, 3), strict=True):
         assert late.counted
@@ -133,6 +169,6 @@ def test_the_estimates_see_below_the_layers_that_are_laid_at_first(responses_wit
         goal = goal_for(solution.case.plan, solution)
         model = linear_model(solution, goal.waveform)
         scores.append(
-            [own(goal, model, currents)["score"] for own in (linear_estimate, cable_estimate)]
+            [own(goal, model, currents)["score"] for own in (linear_estimate, learnt_estimate)]
         )
     assert np.array(scores[0]) == pytest.approx(np.array(scores[1]), abs=0.01)
