@@ -1,8 +1,10 @@
 """Image files as volumes in RAS millimetres: scans, label maps, and masks of one structure."""
 
+import threading
 import warnings
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -30,6 +32,7 @@ IMAGE_ENDINGS = (*_NIFTI_ENDINGS, ".nrrd", ".nhdr", *_METAIMAGE_ENDINGS, *_MGH_E
 
 # Resampling with splines overshoots 1.
 GREATEST_SOFT_VALUE = 1.5
+_LIBRARY_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +80,10 @@ def _read(source: ImageSource) -> Image:
         raise source.refuse("is an empty file", "copy or export it again")
     # The libraries' own messages name folders and quote headers, so they are not passed on.
     try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             if is_scan_series:
-                return Image((read_series(source),), (), source)
+                with _in_library():
+                    return Image((read_series(source),), (), source)
             return _read_by_format(source)
     except InputError:
         raise
@@ -91,18 +95,26 @@ def _read(source: ImageSource) -> Image:
         raise source.refuse("does not fit in memory", "crop it to the spine") from error
 
 
+@contextmanager
+def _in_library() -> Iterator[None]:
+    """Without its warnings. Threads take turns, as they share the filters and the late imports."""
+    with _LIBRARY_LOCK, warnings.catch_warnings(action="ignore"):
+        yield
+
+
 def _read_by_format(source: ImageSource) -> Image:
     name = source.path.name.lower()
-    if first_bytes(source.path, None, 4) == b"NRRD":
-        header = open_nrrd(source)
-    elif is_dicom(source.path):
-        return Image(*read_dicom_segments(source), source)
-    elif name.endswith(_METAIMAGE_ENDINGS):
-        header = open_metaimage(source)
-    elif name.endswith(_MGH_ENDINGS):
-        header = open_mgh(source)
-    else:
-        header = open_nifti(source)
+    with _in_library():
+        if first_bytes(source.path, None, 4) == b"NRRD":
+            header = open_nrrd(source)
+        elif is_dicom(source.path):
+            return Image(*read_dicom_segments(source), source)
+        elif name.endswith(_METAIMAGE_ENDINGS):
+            header = open_metaimage(source)
+        elif name.endswith(_MGH_ENDINGS):
+            header = open_mgh(source)
+        else:
+            header = open_nifti(source)
     values = read_voxels(header, source)
     layers = [values] if header.layer_axis is None else np.moveaxis(values, header.layer_axis, 0)
     return Image(tuple(Volume(layer, header.affine) for layer in layers), header.segments, source)

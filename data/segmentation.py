@@ -1,6 +1,5 @@
 """A patient's masks and levels, from whichever files hold them."""
 
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -110,9 +109,7 @@ def read_masks(
     notes: list[Notice] = []
     listed = {"cord": cord, "csf": csf, "bone": bone, "grey": grey}
     given = [(name, files) for name, files in listed.items() if files is not None]
-    # Each reader silences warnings too, but threads would restore the filters out of order.
-    with warnings.catch_warnings(action="ignore"):
-        read = in_parallel(lambda own: _structure(*own, form), given)
+    read = in_parallel(lambda own: _structure(*own, form), given)
     for (name, _), (mask, source, own_notes) in zip(given, read, strict=True):
         masks[name], sources[name] = mask, source
         notes += own_notes

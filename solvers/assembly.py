@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse
 
 from cordfield.data.arrays import Floats, Ints
+from cordfield.data.threads import meanwhile
 from cordfield.meshing.mesh import Mesh
 from cordfield.solvers.fenics import load_dolfinx
 from cordfield.solvers.form_cache import compile_forms
@@ -64,15 +65,20 @@ class Assembler:
     """The systems of one mesh, wherever its points are moved and whatever its conductivities."""
 
     def __init__(self, mesh: Mesh) -> None:
+        self.cell_nodes = number_nodes(mesh.points, mesh.cells)
+        self._order = np.argsort(self.cell_nodes[:, :4].min(axis=1), kind="stable")
+        with meanwhile(lambda: _sparsity(self.cell_nodes[self._order])) as pattern:
+            self._from_first_order = from_first_order(self.cell_nodes)
+            self._make_forms(mesh)
+            self._pattern = pattern()
+
+    def _make_forms(self, mesh: Mesh) -> None:
         bilinear, load, (sigma_symbol, interface_symbol) = compiled_forms()
         import basix.ufl
         from dolfinx import fem
 
         from cordfield.solvers.spaces import make_domain, make_space
 
-        self.cell_nodes = number_nodes(mesh.points, mesh.cells)
-        self._from_first_order = from_first_order(self.cell_nodes)
-        self._order = np.argsort(self.cell_nodes[:, :4].min(axis=1), kind="stable")
         # PETSc finds a cell's entries sooner if they come in order.
         cells, nodes = in_rising_order(mesh.cells[self._order], self.cell_nodes[self._order])
         self._domain = domain = make_domain(mesh.points, cells)
@@ -89,8 +95,7 @@ class Assembler:
             bilinear, [space, space], domain, domains, {sigma_symbol: self._sigma}, constants
         )
         self._load = fem.create_form(load, [space], domain, domains, {}, constants)
-        self._pattern = _sparsity(nodes)
-        self._contact_of = np.full(self._pattern.shape[0], -1)
+        self._contact_of = np.full(nodes.max() + 1, -1)
         self._contact_of[nodes[cell][ON_FACE[face]]] = np.repeat(mesh.facet_contact, 6)
 
     def system(self, points: Floats, conductivity: Floats, interface: float) -> System:

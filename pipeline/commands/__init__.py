@@ -5,6 +5,8 @@ loads its work late, as `pipeline` does with each of its names, so that --help i
 """
 
 import argparse
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -32,6 +34,7 @@ _COMMANDS = {
     "study": "recompute a published model, beside the published values",
 }
 _MOST_FLAGS = 2000  # argparse's time grows with their square
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -109,6 +112,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _carry_out(options: argparse.Namespace, *, owns_process: bool) -> int:
     if owns_process:
         _interrupt_on(signal.SIGTERM, signal.SIGHUP)
+        _collect_garbage_seldom()
     options.progress = progress = ProgressPrinter()
     with progress.never_silent() if owns_process else nullcontext():
         status = options.main(options)
@@ -118,6 +122,12 @@ def _carry_out(options: argparse.Namespace, *, owns_process: bool) -> int:
             progress("Writing report.pdf")
             add_pdf(options.output)
     return status
+
+
+def _collect_garbage_seldom() -> None:
+    """The libraries make objects that last to the end, and visiting them takes 5 % of a run."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
 
 
 def _interrupt_on(*numbers: signal.Signals) -> None:

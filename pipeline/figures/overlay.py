@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Polygon
 
 from cordfield.pipeline.analysis.views import LONG_ASPECT, MASKS, Overlay
 from cordfield.pipeline.figures.style import BLUE, CORD, CSF, DURA, INK, ORANGE
@@ -109,7 +109,14 @@ def _draw_background(
         pixels = overlay.pixels[plane] if section is None else overlay.pixels[plane][section]
         box = (extent[0], extent[1], extent[2], extent[3])
         axes.imshow(
-            pixels, colours, vmin=0, vmax=top, origin="lower", extent=box, interpolation="nearest"
+            pixels,
+            colours,
+            vmin=0,
+            vmax=top,
+            origin="lower",
+            extent=box,
+            interpolation="nearest",
+            interpolation_stage="data",
         )
     axes.set(xlim=extent[:2], ylim=extent[2:], aspect="equal")
 
@@ -128,7 +135,7 @@ def _draw_lengthwise(axes: Axes, overlay: Overlay, plane: str, limits: np.ndarra
     bounds = np.unique(overlay.level_ranges)
     axes.hlines(bounds, limits[0], limits[1], color=DURA, lw=0.5, linestyles=":")
     for lead in overlay.leads:
-        axes.fill(*getattr(lead.body, plane).T, facecolor="white", edgecolor=INK, lw=0.5, zorder=3)
+        _fill(axes, getattr(lead.body, plane), facecolor="white", edgecolor=INK, lw=0.5, zorder=3)
         contacts = list(lead.contacts_sagittal if plane == "sagittal" else lead.contacts_coronal)
         rim = "white" if _on_image(overlay) else INK  # dark contacts would vanish on a dark scan
         axes.add_collection(
@@ -142,17 +149,23 @@ def _draw_axial(axes: Axes, overlay: Overlay, section: int) -> None:
     axes.invert_yaxis()
     for surface in ("canal", "cord"):
         fill = "none" if overlay.pixels else CORD if surface == "cord" else CSF
-        axes.fill(
-            *overlay.surfaces[surface].axial[section].T,
+        _fill(
+            axes,
+            overlay.surfaces[surface].axial[section],
             facecolor=fill,
             edgecolor=_line(overlay, surface),
             lw=0.9,
         )
     for lead in overlay.leads:
         if np.isfinite(rim := lead.body.axial[section]).all():
-            axes.fill(*rim.T, facecolor="white", edgecolor=INK, lw=0.8, zorder=3)
+            _fill(axes, rim, facecolor="white", edgecolor=INK, lw=0.8, zorder=3)
     _mark_sides(axes, overlay, "L", "R", 0.5)
     _draw_scale(axes, overlay, 5)
+
+
+def _fill(axes: Axes, corners: np.ndarray, **style: Any) -> None:
+    """`Axes.fill` is slow, as it measures each side for limits that are already set."""
+    axes.add_artist(Polygon(corners, **style))
 
 
 def _line(overlay: Overlay, surface: str) -> str:
