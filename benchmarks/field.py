@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from cordfield.data.arrays import Floats
-from cordfield.data.threads import thread_count
+from cordfield.data.threads import thread_count, thread_share
 from cordfield.data.tissues import Tissues
 from cordfield.meshing.mesh import Mesh
 from cordfield.meshing.volume_mesh import build_mesh
@@ -84,7 +84,8 @@ def peak_mb(of: int = resource.RUSAGE_SELF) -> float:
 
 def measure_mesh(geometry: Geometry, scale: float) -> tuple[float, float, Mesh]:
     start = time.perf_counter()
-    mesh = build_mesh(geometry.anatomy, geometry.leads, scale)
+    with thread_share(1):  # one child, whose peak is then gmsh's
+        mesh = build_mesh(geometry.anatomy, geometry.leads, scale)
     return time.perf_counter() - start, peak_mb() + peak_mb(resource.RUSAGE_CHILDREN), mesh
 
 

@@ -63,11 +63,15 @@ def face_keys(faces: Ints, base: int) -> Ints:
 
 def boundary_faces(cells: Ints) -> Ints:
     """The triangles that belong to one cell only."""
-    faces = cell_faces(cells)
-    keys = face_keys(faces, cells.max(initial=0) + 1)
+    return unpaired_faces(cell_faces(cells))
+
+
+def unpaired_faces(faces: Ints) -> Ints:
+    """The triangles that occur only once, in order and with sorted corners."""
+    keys = face_keys(faces, faces.max(initial=0) + 1)
     order = np.argsort(keys)
     is_new = np.diff(keys[order], prepend=-1, append=-1) != 0
-    return faces[order[is_new[:-1] & is_new[1:]]]
+    return np.sort(faces[order[is_new[:-1] & is_new[1:]]], axis=1)
 
 
 def signed_volumes(points: Floats, cells: Ints) -> Floats:

@@ -4,19 +4,25 @@ This is all that gmsh's child process imports, so it needs only NumPy.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
 
 from cordfield.data.arrays import Floats, Ints
+from cordfield.data.threads import thread_count
 from cordfield.meshing.child import Child
 
 _ALGORITHMS = {"delaunay": 1, "hxt": 10}
 _FRONTAL_DELAUNAY = 6  # gmsh's number for that algorithm
 _TRIANGLE, _TETRAHEDRON = 2, 4  # and for those elements
+_MOST_CHILDREN = 2  # the epidural space takes as long as all other regions
+
+type Meshed = tuple[Floats, Ints]  # the added points, and the triangles or cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,29 +41,36 @@ class SizeTable:
 
 
 @dataclass(frozen=True)
-class Filling:
-    """How to fill a volume."""
-
-    algorithm: str  # "delaunay" or "hxt"
-    # The algorithm's own optimizer, or else that of "delaunay". HXT's takes many seconds over the
-    # thin cells at the contacts' edges, which cannot be made regular.
-    own_optimizer: bool = True
-
-
-@dataclass(frozen=True)
 class Mesher:
-    """`triangulate` and `fill` in a child process, because gmsh can abort or hang."""
+    """`triangulate` and `fill` in child processes, because gmsh can abort or hang."""
 
-    child: Child
-    limit_s: float  # for each call
+    _pool: ThreadPoolExecutor  # with a thread for each child
+    _idle: SimpleQueue[Child]
+    _limit_s: float  # for each call
 
-    def triangulate(
-        self, loops: Sequence[Floats], size: SizeTable | None = None
-    ) -> tuple[Floats, Ints]:
-        return self.child.call(triangulate, (loops, size), self.limit_s)
+    def triangulate(self, loops: Sequence[Floats], size: SizeTable | None = None) -> Meshed:
+        return self._call(triangulate, loops, size)
 
-    def fill(self, points: Floats, shells: Sequence[Ints], how: Filling) -> tuple[Floats, Ints]:
-        return self.child.call(fill, (points, shells, how), self.limit_s)
+    def start_fill(self, points: Floats, shells: Sequence[Ints], algorithm: str) -> Future[Meshed]:
+        return self._pool.submit(self._call, fill, points, shells, algorithm)
+
+    def _call(self, function: Callable[..., Meshed], *arguments: object) -> Meshed:
+        child = self._idle.get()
+        try:
+            return child.call(function, arguments, self._limit_s)
+        finally:
+            self._idle.put(child)
+
+
+@contextmanager
+def start_mesher(limit_s: float) -> Iterator[Mesher]:
+    count = min(thread_count(), _MOST_CHILDREN)
+    # The children are closed first, so that the pool does not wait for their work.
+    with ThreadPoolExecutor(count) as pool, ExitStack() as children:
+        idle: SimpleQueue[Child] = SimpleQueue()
+        for _ in range(count):
+            idle.put(children.enter_context(Child()))
+        yield Mesher(pool, idle, limit_s)
 
 
 @contextmanager
@@ -76,7 +89,7 @@ def _model(**options: float) -> Iterator[Any]:
         gmsh.finalize()
 
 
-def _collect(model: Any, given_tags: Ints, element_type: int, corners: int) -> tuple[Floats, Ints]:
+def _collect(model: Any, given_tags: Ints, element_type: int, corners: int) -> Meshed:
     """The nodes that gmsh added, and elements that number the given nodes first."""
     tags, coordinates, _ = model.mesh.getNodes()
     index = np.full(int(tags.max()) + 1, -1)
@@ -90,7 +103,7 @@ def _collect(model: Any, given_tags: Ints, element_type: int, corners: int) -> t
 def triangulate(
     loops: Sequence[Floats],
     size: Callable[[float, float], float] | None = None,
-) -> tuple[Floats, Ints]:
+) -> Meshed:
     """Triangulate the first loop (n, 2) less the others, keeping their edges whole.
 
     Returns the added points, and triangles that index the loops' points followed by the added ones.
@@ -119,18 +132,13 @@ def triangulate(
     return added[:, :2], triangles
 
 
-def fill(points: Floats, shells: Sequence[Ints], how: Filling) -> tuple[Floats, Ints]:
+def fill(points: Floats, shells: Sequence[Ints], algorithm: str) -> Meshed:
     """Fill the first closed surface less the others, with cells as large as their triangles.
 
     Returns the added points, and cells that index `points` followed by the added ones.
     """
     used = np.unique(np.concatenate(shells))
-    with _model(
-        Algorithm3D=_ALGORITHMS[how.algorithm],
-        Optimize=how.own_optimizer,
-        MeshSizeFromPoints=0,
-        Renumber=0,
-    ) as model:
+    with _model(Algorithm3D=_ALGORITHMS[algorithm], MeshSizeFromPoints=0, Renumber=0) as model:
         surfaces = [model.addDiscreteEntity(2) for _ in shells]
         for surface, triangles in zip(surfaces, shells, strict=True):
             nodes = np.unique(triangles)
@@ -140,7 +148,5 @@ def fill(points: Floats, shells: Sequence[Ints], how: Filling) -> tuple[Floats, 
         model.geo.addVolume([model.geo.addSurfaceLoop([surface]) for surface in surfaces])
         model.geo.synchronize()
         model.mesh.generate(3)
-        if not how.own_optimizer:
-            model.mesh.optimize()
         added, cells = _collect(model, np.arange(len(used)) + 1, _TETRAHEDRON, 4)
     return added, np.concatenate([used, len(points) + np.arange(len(added))])[cells]

@@ -1,6 +1,6 @@
 """The closed, triangulated surfaces of the regions, and the cells with which gmsh fills them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,17 @@ from cordfield.data.arrays import Floats, Ints
 from cordfield.data.errors import ComputationError
 from cordfield.meshing.anatomy import OUTER_RADIUS_MM, Anatomy, from_polar
 from cordfield.meshing.lead import PlacedLead, contact_span
-from cordfield.meshing.mesh import Mesh, Region, boundary_faces, face_keys, quality, signed_volumes
-from cordfield.meshing.mesher import Filling, Mesher
+from cordfield.meshing.mesh import (
+    Mesh,
+    Region,
+    boundary_faces,
+    cell_faces,
+    face_keys,
+    quality,
+    signed_volumes,
+    unpaired_faces,
+)
+from cordfield.meshing.mesher import Mesher
 from cordfield.meshing.surfaces import (
     INSULATION,
     cord_tube,
@@ -31,7 +40,6 @@ class Shells:
     """All triangles and cells index `points`."""
 
     points: Floats  # world: those of the tubes, and then those of the leads
-    first_of_leads: int
     closed: dict[Region, list[Ints]]  # each region's outer surface, and then its holes
     dura_cells: Ints  # it is too thin for gmsh, and is one layer of prisms
     facets: Ints  # these three are as in Mesh
@@ -82,7 +90,6 @@ def make_shells(
 
     return Shells(
         points=points,
-        first_of_leads=len(local),
         closed=closed,
         dura_cells=_prisms(dura.triangles + first[1], first[2] - first[1]),
         facets=np.concatenate(facets),
@@ -112,27 +119,34 @@ def _prisms(triangles: Ints, offset: int) -> Ints:
 
 
 def fill_shells(
-    mesher: Mesher,
-    shells: Shells,
-    fillings: Mapping[Region, Filling],
-    scale: float,
-    body_radius_mm: float | None,
+    mesher: Mesher, shells: Shells, csf_algorithm: str, scale: float, body_radius_mm: float | None
 ) -> Mesh:
     """Fill each region on its own, and join them. `body_radius_mm` adds a sphere round them."""
-    points, wall, blocks = shells.points, shells.wall, {Region.DURA: shells.dura_cells}
-    for region, closed in shells.closed.items():
-        added, blocks[region] = _checked_fill(mesher, points, closed, fillings, region)
-        points = np.concatenate([points, added])
+    points, wall, closed = shells.points, shells.wall, shells.closed
+    given = dict.fromkeys(closed, points)
     if body_radius_mm is not None:
-        skin = boundary_faces(np.concatenate(list(blocks.values())))
-        tube = skin[skin.max(axis=1) < shells.first_of_leads]
         sphere, triangles = _body_sphere(shells.centre, body_radius_mm, scale)
-        wall = triangles + len(points)
-        points = np.concatenate([points, sphere])
-        added, blocks[Region.BODY] = _checked_fill(
-            mesher, points, [wall, tube], fillings, Region.BODY
+        closed = closed | {Region.BODY: [triangles + len(points), _tube_skin(shells)]}
+        given[Region.BODY] = np.concatenate([points, sphere])
+    # HXT is several times faster in the CSF,
+    # but very slow around the leads, and its cord is less accurate.
+    fills = {
+        region: mesher.start_fill(
+            given[region], closed[region], csf_algorithm if region == Region.CSF else "delaunay"
         )
-        points = np.concatenate([points, added])
+        for region in sorted(closed, key=lambda region: region != Region.EPIDURAL)  # the slowest
+    }
+
+    blocks = {Region.DURA: shells.dura_cells}
+    for region in closed:
+        added, cells = fills[region].result()
+        _check_filled(cells, closed[region], region)
+        # Each region's own points, such as the sphere's, follow those of the regions before it.
+        shared, offset = len(shells.points), len(points) - len(shells.points)
+        blocks[region] = np.where(cells < shared, cells, cells + offset)
+        points = np.concatenate([points, given[region][shared:], added])
+        if region == Region.BODY:
+            wall = closed[region][0] + offset
 
     cells = np.concatenate(list(blocks.values()))
     flipped = signed_volumes(points, cells) < 0
@@ -151,26 +165,23 @@ def fill_shells(
     )
 
 
-def _checked_fill(
-    mesher: Mesher,
-    points: Floats,
-    closed: Sequence[Ints],
-    fillings: Mapping[Region, Filling],
-    region: Region,
-) -> tuple[Floats, Ints]:
-    """As `fill`, but it fails unless the cells end exactly at the triangles.
+def _tube_skin(shells: Shells) -> Ints:
+    """The wall and both ends: the triangles that bound one region only, other than the leads'."""
+    outer = [surfaces[0] for surfaces in shells.closed.values()]
+    return unpaired_faces(np.concatenate([*outer, cell_faces(shells.dura_cells)]))
+
+
+def _check_filled(cells: Ints, closed: Sequence[Ints], region: Region) -> None:
+    """It fails unless the cells end exactly at the triangles.
 
     gmsh may split a triangle that it cannot recover, or fill a hole.
     Either would cut the current's path.
     """
-    added, cells = mesher.fill(points, closed, fillings[region])
-    found, wanted = (
-        np.sort(face_keys(faces, len(points) + len(added)))
-        for faces in (boundary_faces(cells), np.concatenate(closed))
-    )
+    faces = boundary_faces(cells), np.concatenate(closed)
+    base = max(own.max(initial=0) for own in faces) + 1
+    found, wanted = (np.sort(face_keys(own, base)) for own in faces)
     if not np.array_equal(found, wanted):
         raise ComputationError(f"the cells of region {region.name} do not match its surface")
-    return added, cells
 
 
 def _body_sphere(centre: Floats, radius_mm: float, scale: float) -> tuple[Floats, Ints]:

@@ -6,10 +6,9 @@ import numpy as np
 
 from cordfield.data.errors import ComputationError, InputError
 from cordfield.meshing.anatomy import Anatomy
-from cordfield.meshing.child import Child
 from cordfield.meshing.lead import PlacedLead, contact_span
-from cordfield.meshing.mesh import Mesh, Region
-from cordfield.meshing.mesher import Filling, Mesher
+from cordfield.meshing.mesh import Mesh
+from cordfield.meshing.mesher import start_mesher
 from cordfield.meshing.shells import fill_shells, make_shells
 
 MARGIN_MM = 24.0  # from the outermost contacts to the tube's ends
@@ -53,21 +52,12 @@ def build_mesh(
 
     failures: list[str] = []
     for algorithm, nudge in (("hxt", 1.0), ("delaunay", 1.0), ("delaunay", 0.8)):
-        size, fillings = scale * nudge, _fillings(algorithm, scale)
+        size = scale * nudge
         try:
-            with Child() as child:
-                mesher = Mesher(child, limit_s)
+            with start_mesher(limit_s) as mesher:
                 shells = make_shells(mesher, anatomy, leads, window, size, cord_scale or size)
-                return fill_shells(mesher, shells, fillings, size, body_radius_mm)
+                return fill_shells(mesher, shells, algorithm, size, body_radius_mm)
         except ComputationError as error:
             failures.append(f"{algorithm}: {error}")
     fix = "Try another mesh.resolution or a larger dura_gap_mm."
     raise ComputationError(f"gmsh could not mesh this case ({'; '.join(failures)}). {fix}")
-
-
-def _fillings(algorithm: str, scale: float) -> dict[Region, Filling]:
-    """HXT is several times faster, but less accurate in the cord and in coarse epidural cells."""
-    fillings = dict.fromkeys(Region, Filling("delaunay")) | {Region.CSF: Filling(algorithm)}
-    if algorithm == "hxt" and scale <= 1:
-        fillings[Region.EPIDURAL] = Filling(algorithm, own_optimizer=False)
-    return fillings

@@ -43,15 +43,17 @@ class Job:
         if thread_count() == 1 or not self.chores:
             return waiting()
         answer: Future[Value] = Future()
+        others = thread_count() - 1
 
         def wait() -> None:
             try:
-                answer.set_result(waiting())
+                with thread_share(others):
+                    answer.set_result(waiting())
             except BaseException as error:
                 answer.set_exception(error)
 
         Thread(target=wait, daemon=True).start()
-        with suppress(InputError, ComputationError), thread_share(thread_count() - 1):
+        with suppress(InputError, ComputationError), thread_share(others):
             for _ in chain.from_iterable(self.chores):
                 if answer.done():
                     break

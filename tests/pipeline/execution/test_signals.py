@@ -111,6 +111,7 @@ def test_a_child_without_memory_is_no_fault_of_the_work():
 def test_a_killed_mesher_gives_the_same_mesh_or_none(mortal, tmp_path, monkeypatch):
     geometry, sizes = prepare(load_case(small_case())), CellSizes(2.5)
     undisturbed = mesh_for(geometry, sizes, NO_CACHE)
+    monkeypatch.setenv("CORDFIELD_THREADS", "1")  # one child, which then meets every doom
     monkeypatch.setattr(mesher, "fill", mortal.fill)
     doom(tmp_path, signal.SIGKILL)
     again = mesh_for(geometry, sizes, NO_CACHE)

@@ -3,10 +3,20 @@
 import subprocess
 import sys
 
+import pytest
 
-def test_a_run_starts_without_the_libraries_that_only_its_pictures_need():
-    script = "import sys, cordfield.pipeline.run; print(*sys.modules)"
+
+@pytest.mark.parametrize(
+    ("module", "spared"),
+    [
+        ("pipeline.run", {"matplotlib", "pyvista"}),  # only pictures need them
+        ("pipeline.outputs.vtk_files", {"meshio", "pyvista"}),
+        ("meshing.mesher", {"scipy"}),  # gmsh's child
+    ],
+)
+def test_a_module_loads_no_heavy_library_that_it_does_not_need(module, spared):
+    script = f"import sys, cordfield.{module}; print(*sys.modules)"
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
-    assert not {"matplotlib", "pyvista"} & set(done.stdout.split())
+    assert not spared & set(done.stdout.split())
