@@ -361,9 +361,8 @@ def photograph(report: Path, section: str) -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1000, "height": 900}, device_scale_factor=1.5)
         page.goto(report.as_uri())
-        page.add_style_tag(
-            content="section { padding: 0 1em 0.4em } .copy, #programmer-error { display: none }"
-        )
+        hidden = ".copy, #programmer-error > :not(:first-child) { display: none }"
+        page.add_style_tag(content="section { padding: 0 1em 0.4em } " + hidden)
         png = page.locator(f"#{section}").screenshot()
     image = Image.open(io.BytesIO(png)).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
     image.save(Path(__file__).with_name(f"{section}.png"), optimize=True)
