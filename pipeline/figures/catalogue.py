@@ -11,7 +11,7 @@ from cordfield.pipeline.figures.films import films_figure
 from cordfield.pipeline.figures.overlay import overlay_figure
 from cordfield.pipeline.figures.scene import DPI, scene_figure
 from cordfield.pipeline.figures.studies import study_plot
-from cordfield.pipeline.figures.style import as_png, house_style
+from cordfield.pipeline.figures.style import as_png, as_pngs, house_style
 from cordfield.pipeline.results import Plan, ProgramResult
 from cordfield.pipeline.results.documents import Reportable
 from cordfield.pipeline.results.evoked import Evoked
@@ -77,7 +77,7 @@ def report_pictures(
         if isinstance(result, Sweep):
             with house_style():
                 figures |= sweeps.value_figures(result.curves)
-    return {name: as_png(figure) for name, figure in figures.items()}
+    return as_pngs(figures)
 
 
 def sections_picture(name: str, view: View, programs: Sequence[ProgramResult]) -> bytes:

@@ -2,8 +2,9 @@
 
 import io
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import matplotlib.style
@@ -12,6 +13,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from cordfield.data.threads import meanwhile
+
 # From Okabe and Ito's palette, which is safe for colour blindness.
 INK, DURA, CSF, CORD, ACTIVE = "#22272e", "#8d99a6", "#dcebf5", "#f3eee4", "#d55e00"
 BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
@@ -19,6 +22,7 @@ SERIES = (BLUE, ACTIVE, GREEN, INK, ORANGE, "#cc79a7")
 MARKERS = "os^Dv<"
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
 FULL_WIDTH_IN, HALF_WIDTH_IN = 7.0, 3.4
+_DPI = 240
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -58,20 +62,37 @@ def half_width_figure(*, right: float = 0.96, bottom_in: float = 0.48) -> Figure
     return figure
 
 
-def as_png(figure: Figure, dpi: int = 240, *, oversampling: int = 1) -> bytes:
+def as_png(figure: Figure, dpi: int = _DPI, *, oversampling: int = 1) -> bytes:
     """`oversampling` draws that many times finer and then averages, which smooths hard edges.
 
     Unlike `savefig`, it draws a figure with a solved layout only once, and stores no opacity.
     """
+    return _encoded(_drawn(figure, dpi * oversampling), dpi, oversampling)
+
+
+def as_pngs(figures: Mapping[str, Figure]) -> dict[str, bytes]:
+    """Each is encoded while the next is drawn."""
+    with ExitStack() as encoding:
+        started = {
+            name: encoding.enter_context(meanwhile(partial(_encoded, _drawn(figure, _DPI), _DPI)))
+            for name, figure in figures.items()
+        }
+        return {name: png() for name, png in started.items()}
+
+
+def _drawn(figure: Figure, dpi: int) -> Image.Image:
     own_dpi = figure.dpi
     canvas = FigureCanvasAgg(figure)
-    figure.set_dpi(dpi * oversampling)
+    figure.set_dpi(dpi)
     try:
         with house_style():
             canvas.draw()
     finally:
         figure.set_dpi(own_dpi)
-    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _encoded(pixels: Image.Image, dpi: int, oversampling: int = 1) -> bytes:
     file = io.BytesIO()
     pixels.reduce(oversampling).save(file, "png", compress_level=3, dpi=(dpi, dpi))
     return file.getvalue()

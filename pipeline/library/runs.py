@@ -1,6 +1,7 @@
 """A whole run, and the figures of results."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -92,13 +93,14 @@ def run_case(
     elif volumes:
         raise InputError("volumes = True writes files, but there is no output; give a folder.")
     with start_job(folder, progress, workers=None) as job:
-        has_report = folder is not None and not tables_only
-        writers = load_writers(meshes=True) if has_report else iter(())
-        solution, view = solved(case, loaded, job, intervals=True, chores=writers)
+        solution, view = solved(case, loaded, job, intervals=True)
         found = run(solution, options, job)
     if job.folder is None:
         return found.results
-    with job.stage("outputs", "Writing the results"), meanwhile(lambda: list(writers)):
+    with (
+        job.stage("outputs", "Writing the results"),
+        nullcontext() if tables_only else meanwhile(load_writers),
+    ):
         anatomy = None if tables_only else view()
         products = run_products(found.results, found.responses, anatomy, job.cache, options)
     results = found.results
@@ -109,7 +111,7 @@ def run_case(
             exported = run_volumes(found.responses, job.cache)
         products = replace(products, volumes=exported)
         results = replace(results, warnings=(*results.warnings, *exported.warnings))
-    if has_report:
+    if products.has_report:
         job.progress("Drawing the report")
     return publish(job.folder, replace(results, timings_s=job.timings_s), products)
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from os import PathLike
 from pathlib import Path
 
@@ -31,7 +30,6 @@ from cordfield.pipeline.stages.solution import Solution, lay_fibers
 from cordfield.pipeline.uncertainty.intervals import interval_chores
 from cordfield.pipeline.uncertainty.ranges import check_ranges
 from cordfield.pipeline.uncertainty.series import check_series_ranges
-from cordfield.solvers.assembly import compiled_forms
 
 _SAME_MM = 0.05
 
@@ -108,13 +106,12 @@ def solved(
     *,
     intervals: bool = False,
     variants: bool = False,
-    chores: Iterator[None] | None = None,
 ) -> tuple[Solution, Callable[[], AnatomyView]]:
     """The solution of `case`, which is the source's with a command's keys, and its anatomy's view.
 
     A model is not solved again. Whatever can be refused is refused before the mesh is made, also
     by the caller's `check`. Say whether the caller gives `intervals` where the case wants them, and
-    whether it solves other `variants` of the case. Its `chores` may be done while gmsh works.
+    whether it solves other `variants` of the case.
     """
     intervals = intervals and case.wants_intervals
     if isinstance(source, Model):
@@ -135,17 +132,11 @@ def solved(
     check_writable(job.folder)
     if intervals and not known and not job.cluster.is_remote:
         job.chores.append(interval_chores(case, geometry, job))
-    job.chores.append(chain(_load_solver(), chores or ()))
     with errors_prefixed_by(source):
         solution = known or solve(case, geometry, job)
         if intervals:
             check_series_ranges(case, job.cache, solution)
     return solution, view
-
-
-def _load_solver() -> Iterator[None]:
-    compiled_forms()
-    yield
 
 
 def _require_same_anatomy(model: Model, job: Job) -> None:

@@ -3,9 +3,9 @@
 The drawing code is imported late, since tables alone need no matplotlib.
 """
 
-from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -79,11 +79,10 @@ def publish[Kind: Reportable](folder: Path, result: Kind, products: Products) ->
     return replace(result, warnings=(*result.warnings, *left_out, *outdated_check(folder, result)))
 
 
-def load_writers(*, meshes: bool) -> Iterator[None]:
-    """Imports what `publish` needs for a report, in steps that can be a job's chores."""
-    for module in ("figures.catalogue", "report.page", *["outputs.vtk_files"] * meshes):
+def load_writers() -> None:
+    """Imports what `publish` needs for a run, which can be done while its products are computed."""
+    for module in ("figures.catalogue", "report.page", "outputs.vtk_files"):
         import_module(f"cordfield.pipeline.{module}")
-        yield
 
 
 def _writing_meshes(staging: Path, products: Products) -> AbstractContextManager[object]:
@@ -108,11 +107,10 @@ def _add_report(
     if view and products.scene:
         view = replace(view, scene_png=scene_picture(products.scene))
     contents = contents_with(result, view, folder)
-    pictures = _add_page(staging, contents)
-    if view:
-        write_view(staging, result, view)
-        if isinstance(result, Results):
-            pictures["activation"] = sections_picture(result.name, view, result.programs)
+    with meanwhile(partial(write_view, staging, result, view)) if view else nullcontext():
+        pictures = _add_page(staging, contents)
+    if view and isinstance(result, Results):
+        pictures["activation"] = sections_picture(result.name, view, result.programs)
     for name, png in pictures.items():
         if f"{name}.png" in _OPTIONAL.get(type(result), ()):
             (staging / f"{name}.png").write_bytes(png)
