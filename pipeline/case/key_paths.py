@@ -79,5 +79,10 @@ def label_of(key: str) -> Label:
         unit = _UNITS.get(ending, "S/m" if tables == ["tissues"] else "")
         return Label(f"{words if ending in _UNITS else name} ({' '.join(tables)})", unit)
     if len(parts) > 2:
-        return Label(f"{label.words}, of {parts[0]}[{parts[1]}]", label.unit, label.measured_by)
+        return Label(f"{label.words}, of {_counted(*parts[:2])}", label.unit, label.measured_by)
     return label
+
+
+def _counted(table: str | int, index: str | int) -> str:
+    """leads[0] is "lead 1", as a clinician counts."""
+    return f"{str(table).removesuffix('s')} {int(index) + 1}"

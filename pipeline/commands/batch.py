@@ -26,9 +26,10 @@ def main(options: argparse.Namespace) -> int:
     for row in cohort.rows:
         if row.error:
             print(f"Failed, {row.source}: {row.error}")
-    warned = [(row.source, row.warnings) for row in cohort.rows if row.warnings]
-    for source, warnings in dict.fromkeys(warned):
-        print(f"Warning, {source}: {' '.join(warnings)}")
+    for source, notice in dict.fromkeys(
+        (row.source, own) for row in cohort.rows for own in row.warnings
+    ):
+        print(f"{notice.severity.capitalize()}, {source}: {notice}")
     profiles = [result.profile for _, result in lines]
     terminal.print_closing(cohort.warnings, options.output, profiles)
     return 1 if cohort.failed else 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from cordfield.data.arrays import Floats
 from cordfield.data.errors import ComputationError
-from cordfield.data.notices import Notice, warning
+from cordfield.data.notices import Notice, about_program, note, warning
 from cordfield.pipeline.case.key_paths import series_contact
 from cordfield.pipeline.case.keys import with_keys
 from cordfield.pipeline.case.schema import Case
@@ -31,6 +31,7 @@ from cordfield.pipeline.uncertainty.ranges import Ranges, certain, ranges_for_pr
 from cordfield.pipeline.uncertainty.series import further_ohm, impedance_slopes, threshold_slopes
 
 DRAWS = 2048
+_SMALL_AREA = 0.5  # of its median
 _MOST_IMPOSSIBLE = 0.5  # of the draws
 # What programs are compared on: the field, and whether more of it is better.
 _CONTESTS = {"lower_pt": ("pt_ma", -1), "larger_area": ("area_mm2", 1), "score": ("score", 1)}
@@ -125,11 +126,23 @@ def _over_ranges(responses: Sequence[Response], job: Job, scorer: Scorer | None)
         drafts=len(emulator.known) if emulator else 0,
         leaves_out=LEAVES_OUT,
     )
-    warnings = emulator.warnings if emulator else ()
+    warnings = (*(emulator.warnings if emulator else ()), *_area_notes(responses, forecasts))
     if share:
         text = f"Part of the uncertain ranges was left out. {_negative_impedance(share)}"
         warnings += (warning("ranges-impossible", text),)
     return Intervals(forecasts, uncertainty, warnings)
+
+
+def _area_notes(responses: Sequence[Response], forecasts: Sequence[Forecast]) -> Iterator[Notice]:
+    """Where roots set DT, a small area hangs on their threshold's ratio to that of the columns."""
+    for response, own in zip(responses, forecasts, strict=True):
+        low, median, _ = _percentiles(own).get("area_mm2", (0, 0, 0))
+        if 0 < low < _SMALL_AREA * median and _chances(own, None)["roots_first"] > 0:
+            text = (
+                "the roots may set DT just above the columns' threshold, so the lower ends of the "
+                "area and the depth are rough: the area's may be off by 0.1 mm2"
+            )
+            yield about_program(response.program.label, note("area-rough", text))
 
 
 def _negative_impedance(share: float) -> str:
