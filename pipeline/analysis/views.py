@@ -6,6 +6,7 @@ anatomy's local ones, in mm: x to the patient's right, y anterior and s rostral.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -193,8 +194,7 @@ class VisitView(SectionView):
     body: BodyView
 
 
-def _empty() -> Any:
-    return field(default_factory=lambda: np.empty(0))
+_NOTHING = partial(np.empty, 0)  # the default of an array that an older view lacks
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,10 +216,10 @@ class ProgrammerModel:
     # As `roots`, for the user's fibers that count toward PT.
     own_fibers: Ints = field(default_factory=lambda: np.empty((0, 0), np.int16))
     # The rest are empty in an older view. These three are as `errors`.
-    wide_errors: Floats = _empty()  # for an anode and a cathode far apart
-    root_errors: Floats = _empty()  # of the first root's threshold
-    wide_root_errors: Floats = _empty()
-    phase_charge_ms: Floats = _empty()  # one value: a phase's charge at 1 mA
+    wide_errors: Floats = field(default_factory=_NOTHING)  # for an anode and a cathode far apart
+    root_errors: Floats = field(default_factory=_NOTHING)  # of the first root's threshold
+    wide_root_errors: Floats = field(default_factory=_NOTHING)
+    phase_charge_ms: Floats = field(default_factory=_NOTHING)  # one value: a phase's charge at 1 mA
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,8 +232,10 @@ class ProgrammerView:
     rootlets: Floats  # (2, segments, the roots' fibers)
     contact_s: Floats  # without the stimulator's housing
     why_unmapped: np.ndarray  # as a BodyView's, if that contact is the highest cathode
-    by_conus: np.ndarray = _empty()  # likewise: "over", "below" or ""; empty in an older view
-    areas_cm2: Floats = _empty()  # of those contacts; empty in an older view
+    by_conus: np.ndarray = field(
+        default_factory=_NOTHING
+    )  # likewise: "over", "below" or ""; empty in an older view
+    areas_cm2: Floats = field(default_factory=_NOTHING)  # of those contacts; empty in an older view
     # For each model, the place of the first program that has its waveform.
     first_programs: Ints = field(default_factory=lambda: np.zeros(1, int))
 
