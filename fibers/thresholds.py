@@ -134,7 +134,7 @@ def stays_quiet(axon: AnyAxon, potentials: Floats, waveform: Waveform) -> Bools:
     """Whether no node spikes under these potentials (fibers, samples), in mV.
 
     The fiber's threshold is then higher. A spike that does not travel leaves that open, since a
-    weaker stimulus might not block it. This takes one trial, and a threshold about four.
+    weaker stimulus might not block it. This takes one trial, and a threshold three to five.
     """
     cable = cable_for(axon, potentials.shape[1], waveform.duration_ms)
     schedule = threshold_schedule(waveform, step_scale=1.0)

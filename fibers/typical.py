@@ -80,8 +80,9 @@ def typical_fibers(axon: Axon, waveform: Waveform, step_scale: float) -> Typical
     peak_mv = response[:, _NODES // 2, None]  # it has the sign of the leading pulse
     sources, shape = _NOMINAL_MV * sources / peak_mv, response / peak_mv
 
+    # Every node is simulated, since the response that fires one is not known yet.
     ceiling = np.full(len(sources), CEILING)
-    found = run(sources, exposure=np.abs(shape), ceiling=ceiling, tolerance=_TOLERANCE)
+    found = run(sources, ceiling=ceiling, tolerance=_TOLERANCE)
     threshold = found.amplitude.clip(max=CEILING)  # high but finite, if nothing spikes
 
     above = (threshold[:, None] * sources)[:, None] * (1 + _EXCESSES[:, None])

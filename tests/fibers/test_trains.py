@@ -132,9 +132,10 @@ def test_many_random_trains_give_the_counts_of_the_traces(step_scale):
     trains = [(seed, model, seed % 2 == 0) for seed in range(1, 21) for model in MODELS]
     results = [compare_with_traces(*each, step_scale) for each in trains]
     counts, traced, near = np.concatenate(results, axis=1)
+    worst = np.abs(counts - traced).argmax()
     print(
         f"{np.sum(counts == traced)} of {len(counts)} counts are equal and {near.sum()} near; "
-        f"{counts.sum()} spikes against {traced.sum()}"
+        f"{counts.sum()} spikes against {traced.sum()}; at worst {counts[worst]} for {traced[worst]}"
     )
     assert near.mean() > 0.99
     # With random signs, the differences would sum to within three standard deviations of zero.

@@ -10,6 +10,7 @@ from cordfield.fibers.kernel.simulation import simulate, vector_paths
 from cordfield.fibers.point_source import branched_points, potentials_at
 from cordfield.fibers.pulses import biphasic, train
 from cordfield.fibers.thresholds import stays_quiet
+from cordfield.fibers.waveforms import Waveform
 
 PULSE = rectangular(300)
 
@@ -43,6 +44,8 @@ def long_fibers(model, is_branched, count=16):
         ("gaines", rectangular(2000)),
         ("mrg", train(biphasic(30, 20), 3, 10_000)),
         ("whb", biphasic(500)),
+        # The passive response is to the leading pulse, however faint that is.
+        ("gaines", Waveform(((0.01, 1e-3, 1e-3), (0.01, 0, 0), (0.3, 1, 1)))),
     ],
 )
 def test_thresholds_are_those_of_the_whole_fiber(model, waveform, is_branched, monkeypatch):
