@@ -38,8 +38,9 @@ def cathodes(axon: Axon, fibers: int) -> Floats:
 
 def seconds(
     axon: Axon, potentials: Floats, tolerance: float, threads: int, path: str | None = None
-) -> float:
-    start = time.perf_counter()
+) -> Floats:
+    """By the clock, and of the processor. Other work on the machine hardly changes the second."""
+    start = np.array([time.perf_counter(), time.process_time()])
     find_thresholds(
         axon,
         potentials,
@@ -49,7 +50,7 @@ def seconds(
         threads=threads,
         path=path,
     )
-    return time.perf_counter() - start
+    return np.array([time.perf_counter(), time.process_time()]) - start
 
 
 def peak_bytes(axon: Axon, potentials: Floats, tolerance: float) -> int:
@@ -136,7 +137,7 @@ def main() -> None:
         of_case = searches_of_case(args.case) if args.case else {}
         compare(searches | of_case, args.against, args.repeats)
         return
-    print(f"{'model':18}{'thresholds/s':>13}{'2 threads':>11}{'10x fibers: time':>18}{'memory':>8}")
+    print(f"{'model':18}{'per CPU s':>13}{'2 threads':>11}{'10x fibers: time':>18}{'memory':>8}")
     for model in args.models:
         axon = make_axon(model)
         many = cathodes(axon, 10 * args.fibers)
@@ -148,13 +149,13 @@ def main() -> None:
             [seconds(axon, fibers, args.tolerance, n) for fibers, n in runs]
             for _ in range(args.repeats)
         ]
-        one, two, tenfold = np.min(times, axis=0)
+        (one_by_clock, one), (two_by_clock, _), (_, tenfold) = np.min(times, axis=0)
         memory = peak_bytes(axon, many, args.tolerance) / peak_bytes(axon, few, args.tolerance)
         print(
-            f"{model:18}{args.fibers / one:13,.0f}{one / two:10.2f}x"
+            f"{model:18}{args.fibers / one:13,.0f}{one_by_clock / two_by_clock:10.2f}x"
             f"{tenfold / one:17.1f}x{memory:7.1f}x",
             *(
-                f" {path} {one / seconds(axon, few, args.tolerance, 1, path):.2f}x"
+                f" {path} {one / seconds(axon, few, args.tolerance, 1, path)[1]:.2f}x"
                 for path in vector_paths()[1:]
             ),
         )
