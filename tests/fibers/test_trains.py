@@ -135,7 +135,8 @@ def test_many_random_trains_give_the_counts_of_the_traces(step_scale):
     worst = np.abs(counts - traced).argmax()
     print(
         f"{np.sum(counts == traced)} of {len(counts)} counts are equal and {near.sum()} near; "
-        f"{counts.sum()} spikes against {traced.sum()}; at worst {counts[worst]} for {traced[worst]}"
+        f"{counts.sum()} spikes against {traced.sum()}; "
+        f"at worst {counts[worst]} for {traced[worst]}"
     )
     assert near.mean() > 0.99
     # With random signs, the differences would sum to within three standard deviations of zero.
