@@ -10,6 +10,7 @@ With lengths in mm and σ in S/m, conductances come out in mS, so volts give mil
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,7 @@ class Assembler:
     """The systems of one mesh, wherever its points are moved and whatever its conductivities."""
 
     def __init__(self, mesh: Mesh) -> None:
+        self._in_use = Lock()  # threads may share it, and a system changes its state
         self.cell_nodes = number_nodes(mesh.points, mesh.cells)
         self._order = np.argsort(self.cell_nodes[:, :4].min(axis=1), kind="stable")
         with meanwhile(lambda: _sparsity(self.cell_nodes[self._order])) as pattern:
@@ -100,6 +102,10 @@ class Assembler:
 
     def system(self, points: Floats, conductivity: Floats, interface: float) -> System:
         """`conductivity` is (cells, 3, 3) in S/m and `interface` is in mS/mm²."""
+        with self._in_use:
+            return self._system(points, conductivity, interface)
+
+    def _system(self, points: Floats, conductivity: Floats, interface: float) -> System:
         from dolfinx import fem
 
         self._domain.geometry.x[:] = points

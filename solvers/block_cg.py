@@ -15,6 +15,7 @@ from cordfield.solvers.multigrid import WIDTH, Multigrid, Packed, make_multigrid
 
 _MOST_STARTS, _MOST_ITERATIONS = 8, 200
 _DEEPEST_GAIN = 1e-10  # of the energy of one start; beyond that, single precision gains nothing
+_BEYOND_ROUNDING = 1e-3  # a looser tolerance is met by the first start
 _INDEPENDENT = 1e-6  # a combination of directions with less of their energy is rounding
 
 
@@ -46,12 +47,13 @@ def _refined(
     solution, residual = np.zeros_like(loads), loads.copy()
     energy = np.zeros(WIDTH)
     for _ in range(_MOST_STARTS):
-        correction, gained = _iterate(multigrid, residual, energy, tolerance**2)
+        correction, gained, has_converged = _iterate(multigrid, residual, energy, tolerance**2)
         solution += correction
         energy += gained
         residual[:] = loads
         _sweeps.subtract_exactly(triangle, solution, residual)
-        if np.all(gained <= tolerance**2 * energy):
+        is_enough = has_converged and tolerance > _BEYOND_ROUNDING
+        if is_enough or np.all(gained <= tolerance**2 * energy):
             return solution, residual
     raise ComputationError(
         "The field did not converge. Try another mesh.resolution, and check the conductivities.",
@@ -60,8 +62,8 @@ def _refined(
 
 def _iterate(
     multigrid: Multigrid, load: Floats, earlier_energy: Floats, wanted: float
-) -> tuple[Floats, Floats]:
-    """The solution and its energy, once a step gains under `wanted` of all the energy so far."""
+) -> tuple[Floats, Floats, bool]:
+    """The solution, its energy, and whether a step gained under `wanted` of all energy so far."""
     # An image is the matrix times the block of that name; `image` alone is the direction's.
     solution, residual, direction, image, guess, guess_image = (
         new_block(len(load)) for _ in range(6)
@@ -85,8 +87,8 @@ def _iterate(
         gained = np.sum(alpha * projection, axis=0)
         energy += gained
         if np.all(gained <= wanted * (earlier_energy + energy) + _DEEPEST_GAIN * energy):
-            break
-    return solution, energy
+            return solution, energy, True
+    return solution, energy, False
 
 
 def _inner(first: Floats, second: Floats) -> Floats:

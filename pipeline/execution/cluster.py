@@ -7,6 +7,7 @@ start, and would import the user's script again.
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from queue import SimpleQueue
@@ -24,6 +25,7 @@ from cordfield.pipeline.execution.tls import address_warnings, security_for, use
 _MOST_WORKERS = 1024
 # A child takes a second to start, and its own memory. So beyond this many, each needs some calls.
 _MANY_CHILDREN, _CALLS_EACH = 16, 3
+_MOST_THREADS = 4  # more would only wait for the interpreter
 _CALL_LIMIT_S = 3600
 
 
@@ -89,6 +91,29 @@ class Cluster:
             while self._workers > 1 and len(self._children) < count:
                 self._children.append(self._started.enter_context(Child()))
         return self._children[:count]
+
+
+class InThreads(Cluster):
+    """For short calls that share this process's state. The first runs alone, and so builds that."""
+
+    _has_run = False
+
+    def run[Value](
+        self, calls: Mapping[int, Call[Value]]
+    ) -> Iterator[tuple[int, Value | Exception]]:
+        keys, threads = list(calls), thread_count()
+        at_once = min(threads, _MOST_THREADS)
+        alone = keys if at_once == 1 else keys[: not self._has_run]
+        yield from ((key, calls[key](threads)) for key in alone)
+        self._has_run |= bool(keys)
+        pool = ThreadPoolExecutor(at_once)
+        try:
+            started = {
+                key: pool.submit(calls[key], threads // at_once) for key in keys[len(alone) :]
+            }
+            yield from ((key, future.result()) for key, future in started.items())
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _run_in_children[Value](

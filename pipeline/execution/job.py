@@ -13,7 +13,7 @@ from threading import Thread
 from cordfield.data.errors import ComputationError, InputError
 from cordfield.data.threads import one_blas_thread, thread_count, thread_share
 from cordfield.pipeline.execution.cache import NO_CACHE, Cache
-from cordfield.pipeline.execution.cluster import Cluster
+from cordfield.pipeline.execution.cluster import Cluster, InThreads
 from cordfield.pipeline.execution.progress import Progress, silent
 
 
@@ -76,7 +76,7 @@ class Job:
             with self.with_shared_cache() as sharing:
                 yield sharing
         else:
-            yield replace(self, cluster=Cluster())
+            yield replace(self, cluster=InThreads())
 
     @contextmanager
     def with_shared_cache(self) -> Iterator["Job"]:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -128,6 +129,7 @@ class _Template:
 
 
 _templates: dict[str, _Template] = {}  # by fingerprint, the one used last at the end
+_changing_templates = Lock()
 
 
 def solve_variant(case: Case, keys: Keys, cache: Cache, own: Sequence[Layout] = ()) -> Solution:
@@ -201,13 +203,14 @@ def _template(case: Case, keys: Keys, cache: Cache, *, is_rough: bool) -> _Templ
     meshed, name = _bare(with_keys(case, keys)), ""
     with contextlib.suppress(OSError):  # a file whose changes would go unseen
         name = fingerprint(meshed, is_rough, str(cache.folder))
-    template = _templates.pop(name, None) or _Template(
-        meshed, fitted_anatomy(meshed, cache), is_rough, cache
-    )
-    if name:
-        _templates[name] = template
-    for stale in list(_templates)[:-_MOST_TEMPLATES]:
-        del _templates[stale]
+    with _changing_templates:
+        template = _templates.pop(name, None) or _Template(
+            meshed, fitted_anatomy(meshed, cache), is_rough, cache
+        )
+        if name:
+            _templates[name] = template
+        for stale in list(_templates)[:-_MOST_TEMPLATES]:
+            del _templates[stale]
     return template
 
 
