@@ -26,7 +26,7 @@ dependencies:
   - openpyxl>=3.1.5,<4
   - pillow>=10.4
   - pyamg>=5.3
-  - pydantic>=2.9
+  - pydantic>=2.11
   - pydicom>=3.0.1
   - pyvista>=0.47
   - rich>=13.6

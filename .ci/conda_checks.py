@@ -16,7 +16,7 @@ FROM_PIP = {
     "pynrrd",
     "zopfli",
 }
-# Two builds of gmsh can make different meshes, so these are the limits of --check-convergence.
+# Each installation makes a slightly different mesh, so these are the limits of --check-convergence.
 TOLERANCES = {"pt_dc": 0.02, "pt_dr": 0.02, "dt": 0.02, "impedance_ohm": 0.02, "area_mm2": 0.05}
 LEFT_SHARE_TOLERANCE = 0.02  # as a difference
 
