@@ -88,9 +88,9 @@ def plan_products(
     if plan.costs:
         rows["costs.csv"] = [{**own, "unit": unit_name(plan.ranked[0])} for own in plan.costs]
     surface = activating_surface(solution)
-    # A view needs every rootlet simulated.
-    viewed = responses[:1] if solution.case.plan.is_train else responses
-    view = _view(anatomy, surface, viewed, groups, cache, fitted, simulated=1)
+    # A train's fibers take so long that even a learnt section needs seconds.
+    viewed, simulated = (responses[:1], 0) if solution.case.plan.is_train else (responses, 1)
+    view = _view(anatomy, surface, viewed, groups, cache, fitted, simulated)
     if plan.implant:
         view = replace(view, films=view_films(solution.geometry, _scan(solution.case)))
     return Products(

@@ -51,7 +51,7 @@ def view_programmer(
 
     strips, body = model.columns.shape[1], solution.somatotopy
     borders = np.linspace(-1, 1, strips + 1)
-    knots, s = np.append(0, model.depths), np.array([first[0].section.s])
+    knots, s = np.append(0, model.depths), np.array([first[0].section_s])
     return ProgrammerView(
         models=(model, *(_model_for(own, cache) for own in others)),
         corners=column_section(anatomy, borders, knots, s)[:, :, 0, :2],

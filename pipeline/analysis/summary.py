@@ -82,7 +82,7 @@ def provenance(responses: Sequence[Response]) -> Provenance:
         )
         for lead in geometry.leads
     ]
-    most_columns = max(len(response.columns.population) for response in responses)
+    most_columns = max(response.column_count for response in responses)
     found = Provenance(
         versions=versions(),
         case=settings_of(solution.case),

@@ -69,7 +69,7 @@ class Stimulus(Table):
 
     @property
     def is_train(self) -> bool:
-        """Whether it has several pulses, which take some thirty times as long to simulate."""
+        """Whether it has several pulses, which take far longer to simulate."""
         return "pulses" in self.timing
 
     @model_validator(mode="after")

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from cordfield.data.arrays import Floats, Ints
 from cordfield.data.threads import in_parallel
-from cordfield.pipeline.execution.progress import Progress, silent
+from cordfield.pipeline.execution.progress import Progress, Update, silent
 from cordfield.pipeline.planning.scoring import Goal, measure
 from cordfield.pipeline.stages.deciding import NEAR_DT
 from cordfield.pipeline.stages.firing_rule import NEVER_MA
@@ -33,7 +33,7 @@ def linear_estimate(
     goal: Goal, model: LinearModel, currents: Floats, progress: Progress = silent
 ) -> np.ndarray:
     def estimate(first: int) -> np.ndarray:
-        progress(f"{first:,} of {len(currents):,} programs are screened")
+        progress(Update(f"{first:,} of {len(currents):,} programs are screened"))
         chunk = currents[first : first + _CHUNK]
         thresholds = {population: own.thresholds(chunk) for population, own in model.sparse.items()}
         perception = perceive(thresholds, goal.settings.discomfort_ratio)
@@ -83,8 +83,9 @@ def _corrected_rootlets(
     goal: Goal, model: LinearModel, currents: Floats, linear: Floats, rough: Perception
 ) -> Floats:
     """Every rootlet that may fire by DT counts, so all of those are corrected."""
-    programs, fibers = np.nonzero(linear / _LINEAR_EXCESS < NEAR_DT * rough.dt[:, None])
     roots, corrected = model.solution.roots, linear.copy()
+    excess = max(_LINEAR_EXCESS, model.learners[roots.name].most_overrated)
+    programs, fibers = np.nonzero(linear / excess < NEAR_DT * rough.dt[:, None])
     if len(programs):
         corrected[programs, fibers] = model.learnt(roots, currents[programs], fibers[:, None])[:, 0]
     # Just above DT, a thousandth of the threshold of a root to avoid is worth two points.

@@ -11,7 +11,7 @@ from cordfield.pipeline.analysis.summary import provenance
 from cordfield.pipeline.analysis.views import AnatomyView
 from cordfield.pipeline.case.plan import PlanTable
 from cordfield.pipeline.execution.job import Job
-from cordfield.pipeline.execution.progress import Progress, every_few_seconds
+from cordfield.pipeline.execution.progress import Progress, Update, every_few_seconds
 from cordfield.pipeline.planning.aims import target_warnings
 from cordfield.pipeline.planning.confirmation import Confirmed, scores_in_draws
 from cordfield.pipeline.planning.costs import coverage_costs
@@ -110,7 +110,7 @@ def _name_roots(ranked: Sequence[Confirmed], progress: Progress) -> None:
     now_and_then = every_few_seconds(progress)
 
     def result_of(k: int) -> ProgramResult:
-        now_and_then(f"Simulating the roots of program {k + 1} of {len(ranked)}")
+        now_and_then(Update(f"Simulating the roots of program {k + 1} of {len(ranked)}"))
         return ranked[k].response.result
 
     in_parallel(result_of, range(len(ranked)))

@@ -8,7 +8,7 @@ import numpy as np
 from cordfield.data.errors import InputError
 from cordfield.pipeline.case.plan import AMPLITUDE_LIMITS, NO_LIMIT, PlanTable, limit_text
 from cordfield.pipeline.case.schema import Case, ProgramTable
-from cordfield.pipeline.execution.progress import Progress, every_few_seconds, silent
+from cordfield.pipeline.execution.progress import Progress, Update, every_few_seconds, silent
 from cordfield.pipeline.planning import candidates, search
 from cordfield.pipeline.planning.aims import check_targets, why_unreachable
 from cordfield.pipeline.planning.confirmation import Confirmed, confirm_contacts
@@ -139,7 +139,7 @@ def find_programs(
         unsteered = search.copy_of(pool)
         steered = []
         for number, start in enumerate(starts, 1):
-            progress(f"Steering the current of program {number} of {len(starts)}")
+            progress(Update(f"Steering the current of program {number} of {len(starts)}"))
             steered.append(steer(goal, model, pool.currents[start], usable, most_active))
         search.add_steered(pool, np.array(steered))
         if earlier and _best_score(pool) < _best_score(unsteered) + _WORTH_SHARES_POINTS:

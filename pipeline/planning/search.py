@@ -18,7 +18,7 @@ import numpy as np
 from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.data.threads import in_parallel
 from cordfield.pipeline.case.plan import PlanTable
-from cordfield.pipeline.execution.progress import Progress
+from cordfield.pipeline.execution.progress import Progress, Update
 from cordfield.pipeline.planning.confirmation import Confirmed, confirm
 from cordfield.pipeline.planning.estimates import (
     LEARNT_ERROR,
@@ -42,6 +42,7 @@ _ALLOWED_OVERLOAD = (LINEAR_ERROR, LEARNT_ERROR, 1.0)
 _MOST_RUNS_PER_RANK, _MOST_RUNS_FOR_TRAINS = (120, 4), (8, 0.5)
 _EXTRA_RANKS = 3
 _NEAR_TOP_POINTS = 5.0
+_TIE_POINTS = 0.25  # by which an estimate must beat a confirmed program to reopen a contest
 _BATCH, _CONTEST_ROUNDS = 32, 4
 _RECHECKED = 256  # programs that get the learnt estimate before none is said to cover the target
 
@@ -146,10 +147,11 @@ def simulate_fully(pool: Pool, chosen: Sequence[int]) -> None:
 
 def _say_how_far(pool: Pool, newly_confirmed: int = 0) -> None:
     """How many more will be needed is not known."""
-    pool.progress(
+    line = (
         f"Of {len(pool.currents):,} programs, {np.count_nonzero(pool.stage > LINEAR):,} have had a "
         f"closer look, and {len(pool.confirmed) + newly_confirmed} are simulated"
     )
+    pool.progress(Update(line))
 
 
 def _update(pool: Pool, chosen: Ints, measures: np.ndarray, stage: int) -> None:
@@ -177,6 +179,12 @@ def winners(pool: Pool, contests: Sequence[Contest]) -> list[int | None]:
         allowed = entrants[may_be_allowed(pool)[entrants]]
         return _best_first(allowed, score(contest.settings, pool.measures), most)
 
+    def winner(contest: Contest, line: Ints) -> int | None:
+        if not len(line := line[may_be_allowed(pool)[line]]):
+            return None
+        scores = score(contest.settings, pool.measures[line])
+        return int(line[np.argmax(scores + _TIE_POINTS * (pool.stage[line] == FULL))])
+
     # Finalists that turn out to pass a limit make room for others.
     for _ in range(_CONTEST_ROUNDS):
         finalists = [leading(each, each.entrants, each.finalists) for each in contests]
@@ -187,8 +195,7 @@ def winners(pool: Pool, contests: Sequence[Contest]) -> list[int | None]:
         if sum(map(len, lines)) == sum(map(len, finalists)):
             break
     while True:
-        allowed = may_be_allowed(pool)
-        best = [next((k for k in line.tolist() if allowed[k]), None) for line in lines]
+        best = [winner(each, line) for each, line in zip(contests, lines, strict=True)]
         if not (unconfirmed := [k for k in best if k is not None and k not in pool.confirmed]):
             return best
         simulate_fully(pool, unconfirmed)

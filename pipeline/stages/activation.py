@@ -167,6 +167,15 @@ class Response:
         return self.firing(COLUMNS)
 
     @property
+    def column_count(self) -> int:
+        """How many fibers `columns` has. It simulates none."""
+        solution, at_dt = self.solution, self.decision.perception
+        layers = solution.settings.layers
+        while layers <= len(at_dt.columns) and at_dt.columns[layers - 1].min() < at_dt.dt:
+            layers += _MORE_LAYERS
+        return min(layers, solution.most_layers) * solution.settings.across
+
+    @property
     def roots(self) -> Firing:
         return self.firing(ROOTS)
 
@@ -188,7 +197,9 @@ class Response:
         population: Population | None = self.solution.columns
         while population:
             if len(population) not in self._learnt:
-                self._learnt[len(population)] = every_threshold(self.decision.columns, population)
+                self._learnt[len(population)] = every_threshold(
+                    self.decision.columns, population, is_train=self.program.is_train
+                )
             found = population, self._learnt[len(population)]
             if not found[1][-strips:].min() < amplitude:
                 break

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
-from cordfield.data.arrays import Floats, Ints
+from cordfield.data.arrays import Bools, Floats, Ints
 from cordfield.fibers.thresholds import reverse_share
 from cordfield.fibers.waveforms import Waveform
 from cordfield.pipeline.stages.firing import AMPLITUDE_LIMIT, Firing, thresholds_of
@@ -20,7 +20,9 @@ from cordfield.pipeline.stages.firing_rule import FiringRule, rule_for
 from cordfield.pipeline.stages.populations import Population
 from cordfield.pipeline.stages.thinning import STEP
 
-_DOUBT = 0.0015  # the greatest standard deviation of a threshold that is not simulated, as a share
+# The greatest standard deviation of a threshold that is not simulated, as a share of it. A train's
+# thresholds follow the shape less closely, and take far longer to simulate.
+_DOUBT, _DOUBT_IN_TRAINS = 0.0015, 0.005
 _NOISE = 1e-5  # the variance of a simulated fiber's excess, against 1 for that of the process
 _LEAST_KNOWN, _MOST_KNOWN = 16, 640  # fibers; a prediction's time grows with their square
 _AT_ONCE = 16  # the kernel takes as long for fewer fibers
@@ -45,10 +47,9 @@ class _Process:
     def surprises(self) -> Floats:
         return self.whitening @ (self.excesses - self.excesses.mean())
 
-    @property
-    def allowed_variance(self) -> float:
+    def as_variance(self, doubt: float) -> float:
         """Against 1 for that of the process, whose size is the likeliest for the known excesses."""
-        return _DOUBT**2 / max(float(np.mean(self.surprises**2)), _DOUBT**2)
+        return doubt**2 / max(float(np.mean(self.surprises**2)), doubt**2)
 
 
 @dataclass(eq=False)
@@ -57,6 +58,7 @@ class Learner:
 
     rule: FiringRule
     waveform: Waveform
+    is_train: bool
     step_scale: float = 1.0
     _known: _Process | None = field(default=None, init=False)
 
@@ -84,6 +86,11 @@ class Learner:
             unknown = np.setdiff1d(unknown, new)
         return found
 
+    @property
+    def most_overrated(self) -> float:
+        """The greatest factor by which the rule's threshold of a known fiber was too high."""
+        return float(np.exp(-self._known.excesses.min(initial=0))) if self._known else 1.0
+
     def _read(
         self, population: Population, fibers: Ints, responses: Floats
     ) -> tuple[Floats, Floats]:
@@ -104,20 +111,24 @@ class Learner:
 
     def _predicted(self, shapes: Floats) -> tuple[Floats, Ints]:
         """The excesses, and the fibers that must be simulated before those can be trusted."""
-        known = self._known
-        if known is None or len(known.shapes) < _LEAST_KNOWN or known.allowed_variance < 2 * _NOISE:
+        known, doubt = self._known, _DOUBT_IN_TRAINS if self.is_train else _DOUBT
+        if (
+            known is None
+            or len(known.shapes) < _LEAST_KNOWN
+            or (allowed := known.as_variance(doubt)) < 2 * _NOISE
+        ):
             return np.zeros(len(shapes)), np.arange(len(shapes))
         explained = _covariance(shapes, known.shapes) @ known.whitening.T
         excesses = known.excesses.mean() + explained @ known.surprises
         variances = 1 + _NOISE - np.einsum("fk,fk->f", explained, explained)
-        doubtful = np.flatnonzero(variances > known.allowed_variance)
+        doubtful = np.flatnonzero(variances > allowed)
         if len(doubtful) > _AT_ONCE and (room := _MOST_KNOWN - len(known.shapes)):
             own = shapes[doubtful], explained[doubtful], variances[doubtful]
-            doubtful = doubtful[_most_doubtful(*own, known.allowed_variance, room)]
+            doubtful = doubtful[_most_doubtful(*own, allowed, room)]
         return excesses, doubtful
 
 
-def every_threshold(firing: Firing, grid: Population) -> Floats:
+def every_threshold(firing: Firing, grid: Population, *, is_train: bool = False) -> Floats:
     """For the firing's grid with any layers. What it has not simulated is learnt from the rest."""
     population, pulse, there = firing.population, firing.pulse, firing.within(grid)
     thresholds, unknown = there.thresholds.amplitude, np.flatnonzero(~there.simulated)
@@ -130,14 +141,14 @@ def every_threshold(firing: Firing, grid: Population) -> Floats:
             reverse_share(grid.axon, pulse.waveform),
         )
         rule = rule_for(grid.axon, reverse, responses, found)
-        learner = Learner(rule, pulse.waveform, pulse.step_scale)
+        learner = Learner(rule, pulse.waveform, is_train, pulse.step_scale)
         learner.learn(population, known, responses, found)
         potentials = grid.potentials(pulse.voltages)[unknown]
         thresholds[unknown] = learner.thresholds(grid, unknown, potentials)
     return thresholds
 
 
-def _is_learnable(by_rule: Floats) -> np.ndarray:
+def _is_learnable(by_rule: Floats) -> Bools:
     """A higher threshold may lie beyond the amplitudes that are tried."""
     return by_rule < AMPLITUDE_LIMIT / _FARTHEST
 

@@ -233,6 +233,7 @@ def _first_learner(model: LinearModel, population: Population) -> Learner:
     fibers = order[:, np.minimum(places, len(population) - 1)]
     responses = np.take_along_axis(responses, fibers[..., None], axis=1).reshape(fibers.size, -1)
     thresholds = model.simulated(population, examples, fibers).ravel()
-    learner = Learner(rule_for(axon, reverse, responses, thresholds), model.waveform)
+    rule = rule_for(axon, reverse, responses, thresholds)
+    learner = Learner(rule, model.waveform, model.solution.case.plan.is_train)
     learner.learn(population, fibers.ravel(), responses, thresholds)
     return learner

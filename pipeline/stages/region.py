@@ -50,7 +50,7 @@ class ThresholdMap:
 
     def side_areas(self, fired: Floats) -> tuple[Floats, Floats]:
         """The mm² on the left and on the right, for a share of each cell (..., layers, strips)."""
-        strip_areas = np.einsum("...ls,ls->...s", fired, self.cell_areas)
+        strip_areas = np.einsum("...ls,ls->...s", fired, self.cell_areas.astype(fired.dtype))
         strips = strip_areas.shape[-1]
         on_left = np.clip(strips / 2 - np.arange(strips), 0, 1)  # a strip on the midline is shared
         return strip_areas @ on_left, strip_areas @ (1 - on_left)
@@ -91,7 +91,7 @@ class Contour:
     @property
     def thickness_mm(self) -> Floats:
         """How much of each strip fires: (..., strips)."""
-        return np.diff(self.depths_mm, prepend=0) @ self.fired
+        return np.diff(self.depths_mm, prepend=0).astype(self.fired.dtype) @ self.fired
 
     @cached_property
     def lower_edge(self) -> tuple[Ints, Floats]:

@@ -8,10 +8,12 @@ import numpy as np
 from cordfield.data.arrays import Floats
 from cordfield.data.errors import ComputationError
 from cordfield.data.notices import Notice, about_program, note, warning
+from cordfield.data.threads import in_parallel
 from cordfield.pipeline.case.key_paths import series_contact
 from cordfield.pipeline.case.keys import with_keys
 from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.job import Job
+from cordfield.pipeline.execution.progress import Update, every_few_seconds
 from cordfield.pipeline.results import ProgramResult
 from cordfield.pipeline.results.runs import (
     INTERVAL_PERCENTILES,
@@ -104,14 +106,18 @@ def _over_ranges(responses: Sequence[Response], job: Job, scorer: Scorer | None)
     if solved := _needing_fields(draws):
         emulator = learn(trial, solution.geometry, solved, probing, job)
 
-    forecasts = []
     weights = emulator.weights(solved) if emulator else np.empty(0)
-    for k, response in enumerate(responses):
-        readings = further @ slopes[k]
+    now_and_then = every_few_seconds(job.progress)
+
+    def forecast_of(k: int) -> Forecast:
+        now_and_then(Update(f"Applying the draws to program {k + 1} of {len(responses)}"))
+        response, readings = responses[k], further @ slopes[k]
         if emulator:
             readings += weights @ emulator.readings[:, k] - emulator.own_readings[k]
         series_ohm = further @ impedance_slopes(response.drive)
-        forecasts.append(forecast(response, Changes(readings, probing, k), series_ohm, scorer))
+        return forecast(response, Changes(readings, probing, k), series_ohm, scorer)
+
+    forecasts = in_parallel(forecast_of, range(len(responses)))
     is_possible = np.all([own["impedance_ohm"] > 0 for own in forecasts], axis=0)
     if (share := 1 - is_possible.mean()) > _MOST_IMPOSSIBLE:
         raise ComputationError(_negative_impedance(share))

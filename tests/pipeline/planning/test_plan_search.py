@@ -165,9 +165,10 @@ def test_a_refusal_names_the_profile_whose_limit_is_in_the_way(case, model):
 
 
 def test_the_search_says_how_far_it_is(case, model, monkeypatch):
-    monkeypatch.setattr(progress, "_SECONDS_APART", 0)
+    monkeypatch.setattr(progress, "SECONDS_APART", 0)
     settings, lines = plan_table(case, target="left", max_contacts=2, top=2), []
     ranking = find_programs(settings, model, comparisons=False, progress=lines.append)
+    assert all(isinstance(line, progress.Update) for line in lines)
     assert lines[0] == f"0 of {ranking.screened} programs are screened"
     assert int(re.search(r"(\d+) are simulated", lines[-1])[1]) >= len(ranking.simulated) >= 2
 

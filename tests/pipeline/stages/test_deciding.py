@@ -64,6 +64,7 @@ def assert_as_with_every_fiber(response):
         assert (result.area_mm2, result.depth_um, result.left_fibers) == pytest.approx(
             (region.area_mm2, region.depth_um, 110 * region.left_mm2), rel=1e-6
         )
+    assert response.column_count == len(response.columns.population)
     on_request = response.columns.thresholds.amplitude[: len(columns.amplitude)]
     assert on_request == pytest.approx(columns.amplitude[: len(on_request)], rel=1e-5)
     assert response.roots.thresholds.amplitude == pytest.approx(roots.amplitude, rel=1e-5)
