@@ -166,7 +166,8 @@ def grouped(folder):
 def test_the_report_shows_each_group_with_its_body_map_also_when_drawn_again(folder):
     page = (folder / "report.html").read_text()
     assert "It is run at" in page
-    assert [own.count('<svg class="body"') for own in page.split("The group “")[1:4]] == [1, 1, 1]
+    groups = page.split('<h2 id="to-the-group-')[1:4]
+    assert [own.count('<svg class="body"') for own in groups] == [1, 1, 1]
     assert main(["report", str(folder)]) == 0
     assert (folder / "report.html").read_text() == page
     assert len((folder / "groups.csv").read_text().splitlines()) == 5

@@ -107,16 +107,17 @@ def test_mirroring_the_patient_swaps_every_root_muscle_and_part(tmp_path):
         assert nibabel.aff2axcodes(image.affine)[0] in "LR"
         flipped = nibabel.Nifti1Image(np.asarray(image.dataobj)[::-1], image.affine)
         nibabel.save(flipped, mirrored[key])
+    # A root sets DT, so on a coarser mesh 1 % in its threshold moves a part's share by 0.05.
     one, other = (
-        run_case(segmental(lateral_mm, anatomy=own)).programs[0]
+        run_case(segmental(lateral_mm, anatomy=own, mesh={"resolution": "fine"})).programs[0]
         for own, lateral_mm in ((files, -1.0), (mirrored, 1.0))
     )
     assert one.muscles["left abdominal wall"] < 0.8 * one.muscles["right abdominal wall"]
     near = swapped(by_root(one, 10 * one.dt))
     assert len(near) >= 10
-    assert near == pytest.approx({name: by_root(other)[name] for name in near}, rel=0.05)
-    assert swapped(one.muscles) == pytest.approx(other.muscles, rel=0.05)
-    assert swapped(one.felt) == pytest.approx(other.felt, abs=0.05)
+    assert near == pytest.approx({name: by_root(other)[name] for name in near}, rel=0.02)
+    assert swapped(one.muscles) == pytest.approx(other.muscles, rel=0.02)
+    assert swapped(one.felt) == pytest.approx(other.felt, abs=0.03)
 
 
 def test_the_planner_reaches_a_named_root_or_keeps_it_silent(model):

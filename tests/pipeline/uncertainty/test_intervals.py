@@ -190,6 +190,6 @@ def test_the_intervals_of_a_plan_go_to_its_workers_or_its_scheduler(monkeypatch)
         raise InputError(f"asked {address}")
 
     monkeypatch.setattr(cluster, "connect", connect)
-    with pytest.raises(InputError, match="asked the scheduler"):
+    with pytest.raises(InputError, match="asked tcp://localhost:8786"):
         other = case | {"uncertainty": {"tissues.fat": [0.03, 0.07]}}
-        plan_case(other, target="left", top=1, scheduler="the scheduler")
+        plan_case(other, target="left", top=1, scheduler="tcp://localhost:8786")
