@@ -44,9 +44,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         timed("init", parser.parse_args().pam50, "-o", file := Path(folder) / "case.toml")
         written = load_case(file).model_dump(exclude_unset=True)
-    search("as written", written)
-    search("a paddle", written | {"leads": PADDLE})
-    search("four leads", written | {"leads": FOUR_LEADS})
+        search("as written", written)
+        search("a paddle", written | {"leads": PADDLE})
+        search("four leads", written | {"leads": FOUR_LEADS})
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from cordfield.pipeline.evoked.pairs import PairSource, check_pairs, parse_pairs
 from cordfield.pipeline.evoked.postures import compare_postures, shifted_keys
 from cordfield.pipeline.evoked.recording import record_program
 from cordfield.pipeline.execution.job import Job, start_job
-from cordfield.pipeline.execution.progress import Progress
+from cordfield.pipeline.execution.progress import WRITING, Progress
 from cordfield.pipeline.library.model import Model
 from cordfield.pipeline.library.solving import case_of, solved
 from cordfield.pipeline.outputs.folders import as_folder
@@ -84,6 +84,7 @@ def ecap_case(
         evoked = _evoke(solution, pairs, levels, shifts, job)
     if job.folder is None:
         return evoked
+    job.progress(WRITING)
     return publish(job.folder, evoked, evoked_products(evoked, view()))
 
 

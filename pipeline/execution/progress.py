@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 SECONDS_APART = 3.0
+WRITING = "Writing the results"  # begins the last stage of a command
 
 type Progress = Callable[[str], None]
 

@@ -131,7 +131,8 @@ class Model:
         -------
         ndarray
             In V at an amplitude of 1, of shape (...). Zero is midway between the anodes and the
-            cathodes. It is NaN outside the mesh and inside a lead.
+            cathodes. It is NaN outside the mesh and inside a lead, except within a fifth of a cell
+            of their surfaces, where it is extrapolated.
         """
         points = _checked_points(points_mm, "points_mm")
         voltages = drive_of(self._solution, self._program(contacts, program_keys)).voltages

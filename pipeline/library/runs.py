@@ -13,7 +13,7 @@ from cordfield.pipeline.analysis.summary import RunOptions
 from cordfield.pipeline.case.keys import with_keys
 from cordfield.pipeline.case.loading import CaseSource, errors_prefixed_by
 from cordfield.pipeline.execution.job import start_job
-from cordfield.pipeline.execution.progress import Progress
+from cordfield.pipeline.execution.progress import WRITING, Progress
 from cordfield.pipeline.library.model import Model
 from cordfield.pipeline.library.solving import case_of, solved
 from cordfield.pipeline.outputs.folders import as_folder
@@ -98,7 +98,7 @@ def run_case(
     if job.folder is None:
         return found.results
     with (
-        job.stage("outputs", "Writing the results"),
+        job.stage("outputs", WRITING),
         nullcontext() if tables_only else meanwhile(load_writers),
     ):
         anatomy = None if tables_only else view()

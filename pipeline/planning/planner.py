@@ -16,7 +16,7 @@ from cordfield.pipeline.case.keys import with_keys
 from cordfield.pipeline.case.loading import CaseSource, errors_prefixed_by
 from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.job import Job, start_job
-from cordfield.pipeline.execution.progress import Progress
+from cordfield.pipeline.execution.progress import WRITING, Progress
 from cordfield.pipeline.execution.provenance import settings_of
 from cordfield.pipeline.library.model import Model
 from cordfield.pipeline.library.solving import case_of, solved
@@ -105,6 +105,7 @@ def plan_case(
     plan.provenance["case"]["programs"] = settings_of(as_given)["programs"]
     if job.folder is None:
         return plan
+    job.progress(WRITING)
     products = plan_products(
         plan, shown.responses, shown.view(), job.cache, shown.model, shown.groups
     )
@@ -235,6 +236,7 @@ def _match(
     )
     if job.folder is None:
         return plan
+    job.progress(WRITING)
     products = plan_products(
         plan, responses, view(), job.cache, ranking.model, visits=comparison.shown
     )

@@ -15,7 +15,7 @@ from cordfield.pipeline.case.keys import numeric_value
 from cordfield.pipeline.case.loading import CaseSource, errors_prefixed_by, load_case, validated
 from cordfield.pipeline.case.schema import Case
 from cordfield.pipeline.execution.job import Job, start_job
-from cordfield.pipeline.execution.progress import Progress
+from cordfield.pipeline.execution.progress import WRITING, Progress
 from cordfield.pipeline.execution.provenance import settings_of, versions
 from cordfield.pipeline.execution.tasks import Task, run_tasks, variant_name
 from cordfield.pipeline.outputs.folders import as_folder, check_writable
@@ -147,6 +147,7 @@ def _sweep(case: Case, table: SweepTable, job: Job, *, remesh: bool) -> Sweep:
         ),
     )
     if folder is not None and anatomy is not None:
+        job.progress(WRITING)
         return publish(folder, sweep, sweep_products(sweep, anatomy))
     return sweep
 
