@@ -181,7 +181,7 @@ def _print_overlaps(title: str, programs: dict[str, PlannedProgram]) -> None:
         run_at = figure(own.amplitude, unit=unit_name(own))
         cells = [label, own.contacts, run_at, figure(own.overlap, ".0%")]
         rows.append(([*cells, *terminal.metric_cells(own, shown)], own))
-    header = [title, "Contacts", "Run at", "Overlap", "Area,\nmm2", "Left"]
+    header = [title, "Contacts", "Run at", "Overlap", "Area,\nmm²", "Left"]
     terminal.print_with_amplitudes(header, rows, 2)
 
 
