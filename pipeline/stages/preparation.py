@@ -63,7 +63,8 @@ def own_value(case: Case, geometry: Geometry, key: str, otherwise: float) -> flo
     """The key's value in the case as it stands, which for a dimension is the one at the leads."""
     if (value := numeric_value(case, key)) is not None:
         return value
-    table, *index, name = key_parts(key)
+    parts = key_parts(key)
+    table, index, name = parts[0], parts[1:-1], parts[-1]
     known: dict[str, float] = {}
     if table == "anatomy":
         known = geometry.anatomy.dimensions(geometry.centre_s)

@@ -122,8 +122,9 @@ def probing_for(
 
 
 def _changes_firing(key: str) -> bool:
-    table, *_, name = key_parts(key)
-    return table in ("fibers", "programs") and name not in ("discomfort_ratio", "amplitude")
+    """A calibration also has unknowns that lie in no table, such as a posture's shift."""
+    parts = key_parts(key)
+    return parts[0] in ("fibers", "programs") and parts[-1] not in ("discomfort_ratio", "amplitude")
 
 
 def _rules(response: Response, must_simulate: bool) -> Iterator[FiringRule | None]:

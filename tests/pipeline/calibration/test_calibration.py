@@ -52,6 +52,18 @@ def test_calibration_recovers_a_known_gap(tmp_path):
     assert (tmp_path / "report.html").read_text() == page
 
 
+def test_a_threshold_in_another_posture_finds_the_cords_shift(tmp_path):
+    standing = run_case(SMALL | {"posture": {"ventral_shift_mm": 1.0}}).programs[0]
+    reading = {"contacts": standing.contacts, "pt": standing.pt_ma, "unit": "mA"}
+    case = SMALL | {"uncertainty": {"tissues.dura": [0.029, 0.031]}}
+    calibrate_case(case, [reading | {"posture": "standing"}], tmp_path, predictions=False)
+    shifts = [
+        load_case(tmp_path / name).posture.ventral_shift_mm
+        for name in ("calibrated.toml", "calibrated-standing.toml")
+    ]
+    assert shifts == pytest.approx([0, 1.0], abs=0.15)
+
+
 @pytest.mark.validation
 def test_a_marked_lead_keeps_its_depth_and_warnings_are_named(tmp_path):
     """The marks lie 1.5 mm further from the dura than a planned lead would."""

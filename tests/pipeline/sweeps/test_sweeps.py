@@ -136,6 +136,14 @@ def test_a_sweep_beside_the_cases_own_value_says_what_it_is_relative_to():
     assert "= 300 is outside the sweep, so its changes are relative to 200" in sweep.warnings[0]
 
 
+def test_an_unset_key_outside_any_table_can_be_varied():
+    case = small_case(programs=[{"contacts": "1- 2+"}])
+    from_zero, from_one = sweep_case(case, {"first_contact": [0, 1]}, workers=1).rows
+    first_two = run_case(case, programs=["0- 1+"]).programs[0]
+    assert from_one.result.impedance_ohm == pytest.approx(first_two.impedance_ohm, rel=1e-3)
+    assert from_zero.result.impedance_ohm != from_one.result.impedance_ohm
+
+
 @pytest.mark.validation
 def test_the_baseline_is_a_run_at_the_cases_own_value(tmp_path):
     key = "programs.pulse_width_us"
