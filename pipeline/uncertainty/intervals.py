@@ -149,6 +149,12 @@ def _area_notes(responses: Sequence[Response], forecasts: Sequence[Forecast]) ->
                 "area and the depth are rough: the area's may be off by 0.1 mm2"
             )
             yield about_program(response.program.label, note("area-rough", text))
+        elif response.program.is_train and median > 0:
+            text = (
+                "a train's intervals rest on a linear rule, so the ends of the area and the depth "
+                "may be off by 6 % or more"
+            )
+            yield about_program(response.program.label, note("area-rough", text))
 
 
 def _negative_impedance(share: float) -> str:

@@ -3,8 +3,9 @@
 A program's reading is one row of logarithms: its impedance, its ratio of DT to PT, and its probes'
 thresholds in mA. Those of the columns come first, and then those of each other population.
 
-Only a reading's changes are used. So unless the axons or the pulses are uncertain themselves, most
-thresholds come from a `FiringRule` that is fitted to the program's own simulated ones.
+Only a reading's changes are used. A train is too slow to simulate in every rough solution, so most
+of its thresholds come from a `FiringRule` that is fitted to the program's own simulated ones. That
+can be 2 % off in a change, so single pulses are always simulated.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -117,7 +118,7 @@ def probing_for(
         layouts.append(population.layout.picked(of_any))
         chosen.append(np.searchsorted(of_any, fibers))
     must_simulate = any(map(_changes_firing, uncertain))
-    rules = [tuple(_rules(own, must_simulate)) for own in responses]
+    rules = [tuple(_rules(own, must_simulate or not own.program.is_train)) for own in responses]
     return Probing(tuple(layouts), tuple(zip(*chosen, strict=True)), tuple(rules), tuple(unfired))
 
 

@@ -155,7 +155,7 @@ def test_the_baseline_is_a_run_at_the_cases_own_value(tmp_path):
         (300, 100 * (short / own - 1), 100 * (long / own - 1)), rel=1e-3
     )
     assert not any(notice.code.startswith("own-value") for notice in sweep.warnings)
-    assert re.search(rf"300 µs</td>\s*<td>{own:.1f}", (tmp_path / "report.html").read_text())
+    assert re.search(rf"300\sµs</td>\s*<td>{own:.1f}", (tmp_path / "report.html").read_text())
 
 
 def test_a_grid_is_relative_to_its_nearest_value_and_says_so():

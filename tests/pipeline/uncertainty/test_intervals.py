@@ -193,3 +193,14 @@ def test_the_intervals_of_a_plan_go_to_its_workers_or_its_scheduler(monkeypatch)
     with pytest.raises(InputError, match="asked tcp://localhost:8786"):
         other = case | {"uncertainty": {"tissues.fat": [0.03, 0.07]}}
         plan_case(other, target="left", top=1, scheduler="tcp://localhost:8786")
+
+
+def test_a_trains_area_is_said_to_be_rough_and_its_pt_follows_runs():
+    train = {"name": "train", "contacts": "0+ 1- 2+", "waveform": "kilohertz", "pulses": 2}
+    case = small_case(programs=[PROGRAMS[0], train], fibers={"across": 10})
+    key, low, high = "posture.ventral_shift_mm", -0.5, 0.5
+    results = run_case(case | {"uncertainty": {key: [low, high]}})
+    assert [each.program for each in results.warnings if each.code == "area-rough"] == ["train"]
+    rows = sweep_case(case, {key: [0.95 * low, 0.95 * high]}, workers=1).rows
+    wanted = [row.result.pt_ma for row in rows if row.program == "train"]
+    assert results.programs[1].intervals["pt_ma"][::2] == pytest.approx(wanted, rel=0.03)
