@@ -1,4 +1,4 @@
-"""The default intervals against runs with new meshes. It takes a quarter of an hour."""
+"""The default intervals against runs with new meshes. It takes about 20 minutes."""
 
 import numpy as np
 import pytest
