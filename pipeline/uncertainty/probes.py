@@ -5,7 +5,7 @@ thresholds in mA. Those of the columns come first, and then those of each other 
 
 Only a reading's changes are used. A train is too slow to simulate in every rough solution, so most
 of its thresholds come from a `FiringRule` that is fitted to the program's own simulated ones. That
-can be 2 % off in a change, so single pulses are always simulated.
+can be 3 % off in a change, so single pulses are always simulated.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

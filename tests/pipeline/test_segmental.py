@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import nibabel
 import numpy as np
@@ -14,6 +15,7 @@ from cordfield.data.segments import SEGMENTS
 from cordfield.pipeline import InputError, ecap_case, plan_case, run_case, solve_case, sweep_case
 from cordfield.pipeline.results import Results
 from cordfield.pipeline.results.documents import from_document
+from cordfield.pipeline.stages import field
 
 pytestmark = pytest.mark.usefixtures("economy")
 
@@ -29,6 +31,11 @@ def segmental(lateral_mm=-2.0, **changes):
 
 def swapped(by_name):
     return {OTHER[name.split()[0]] + name[name.index(" ") :]: own for name, own in by_name.items()}
+
+
+def mirror_of(mesh, middle_x):
+    points = mesh.points * [-1, 1, 1] + [2 * middle_x, 0, 0]
+    return replace(mesh, points=points, cells=mesh.cells[:, [1, 0, 2, 3]])
 
 
 def by_root(result, most=np.inf):
@@ -99,7 +106,7 @@ def test_the_tables_hold_what_the_json_does(folder, results):
     assert {row["fiber"] for row in rows("thresholds.csv")} == {"column", "root", "ventral-root"}
 
 
-def test_mirroring_the_patient_swaps_every_root_muscle_and_part(tmp_path):
+def test_mirroring_the_patient_swaps_every_root_muscle_and_part(tmp_path, monkeypatch):
     files = write_phantom(tmp_path, Phantom(cord_offset_mm=1.2))
     mirrored = {key: tmp_path / f"mirrored_{key}.nii" for key in files}
     for key, path in files.items():
@@ -107,17 +114,27 @@ def test_mirroring_the_patient_swaps_every_root_muscle_and_part(tmp_path):
         assert nibabel.aff2axcodes(image.affine)[0] in "LR"
         flipped = nibabel.Nifti1Image(np.asarray(image.dataobj)[::-1], image.affine)
         nibabel.save(flipped, mirrored[key])
-    # A root sets DT, so on a coarser mesh 1 % in its threshold moves a part's share by 0.05.
+    middle_x = nibabel.affines.apply_affine(image.affine, (np.array(image.shape) - 1) / 2)[0]
+    meshes, mesh_for = [], field.mesh_for
+
+    def own_and_then_mirrored(*arguments):
+        """Two meshes of their own would differ by 3 to 7 % in a ventral root's threshold."""
+        meshes.append(mirror_of(meshes[0], middle_x) if meshes else mesh_for(*arguments))
+        return meshes[-1]
+
+    monkeypatch.setenv("CORDFIELD_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(field, "mesh_for", own_and_then_mirrored)
     one, other = (
-        run_case(segmental(lateral_mm, anatomy=own, mesh={"resolution": "fine"})).programs[0]
+        run_case(segmental(lateral_mm, anatomy=own)).programs[0]
         for own, lateral_mm in ((files, -1.0), (mirrored, 1.0))
     )
+    assert len(meshes) == 2
     assert one.muscles["left abdominal wall"] < 0.8 * one.muscles["right abdominal wall"]
     near = swapped(by_root(one, 10 * one.dt))
     assert len(near) >= 10
-    assert near == pytest.approx({name: by_root(other)[name] for name in near}, rel=0.02)
-    assert swapped(one.muscles) == pytest.approx(other.muscles, rel=0.02)
-    assert swapped(one.felt) == pytest.approx(other.felt, abs=0.03)
+    assert near == pytest.approx({name: by_root(other)[name] for name in near}, rel=0.005)
+    assert swapped(one.muscles) == pytest.approx(other.muscles, rel=0.005)
+    assert swapped(one.felt) == pytest.approx(other.felt, abs=0.01)
 
 
 def test_the_planner_reaches_a_named_root_or_keeps_it_silent(model):
