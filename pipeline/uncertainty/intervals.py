@@ -28,7 +28,7 @@ from cordfield.pipeline.stages.variants import solve_ahead
 from cordfield.pipeline.uncertainty.draws import Draws, draw, taken
 from cordfield.pipeline.uncertainty.emulator import design_for, learn
 from cordfield.pipeline.uncertainty.forecasts import Changes, Forecast, Scorer, forecast
-from cordfield.pipeline.uncertainty.probes import Probes, probing_for
+from cordfield.pipeline.uncertainty.probes import Probes, Probing, probing_for
 from cordfield.pipeline.uncertainty.ranges import Ranges, certain, ranges_for_programs
 from cordfield.pipeline.uncertainty.series import further_ohm, impedance_slopes, threshold_slopes
 
@@ -132,16 +132,19 @@ def _over_ranges(responses: Sequence[Response], job: Job, scorer: Scorer | None)
         drafts=len(emulator.known) if emulator else 0,
         leaves_out=LEAVES_OUT,
     )
-    warnings = (*(emulator.warnings if emulator else ()), *_area_notes(responses, forecasts))
+    warnings = emulator.warnings if emulator else ()
+    warnings += tuple(_area_notes(responses, forecasts, probing))
     if share:
         text = f"Part of the uncertain ranges was left out. {_negative_impedance(share)}"
         warnings += (warning("ranges-impossible", text),)
     return Intervals(forecasts, uncertainty, warnings)
 
 
-def _area_notes(responses: Sequence[Response], forecasts: Sequence[Forecast]) -> Iterator[Notice]:
+def _area_notes(
+    responses: Sequence[Response], forecasts: Sequence[Forecast], probing: Probing
+) -> Iterator[Notice]:
     """Where roots set DT, a small area hangs on their threshold's ratio to that of the columns."""
-    for response, own in zip(responses, forecasts, strict=True):
+    for response, own, (column_rule, *_) in zip(responses, forecasts, probing.rules, strict=True):
         low, median, _ = _percentiles(own).get("area_mm2", (0, 0, 0))
         if 0 < low < _SMALL_AREA * median and _chances(own, None)["roots_first"] > 0:
             text = (
@@ -149,7 +152,7 @@ def _area_notes(responses: Sequence[Response], forecasts: Sequence[Forecast]) ->
                 "area and the depth are rough: the area's may be off by 0.1 mm2"
             )
             yield about_program(response.program.label, note("area-rough", text))
-        elif response.program.is_train and median > 0:
+        elif column_rule is not None and median > 0:
             text = (
                 "a train's intervals rest on a linear rule, so the ends of the area and the depth "
                 "may be off by 6 % or more"
